@@ -1,0 +1,195 @@
+// Real vector registers and their shuffles, from one source for SSE2, AVX2, AVX-512 and NEON.
+#pragma once
+
+#include <cmath>
+#include <cstring>
+#include <type_traits>
+#include <utility>
+
+#include "butterfly/detail/eigen.hpp"
+
+#ifdef __GNUC__
+#define BUTTERFLY_INLINE inline __attribute__((always_inline))
+// Loops over registers must vanish, or their arrays end up in memory.
+#define BUTTERFLY_UNROLL _Pragma("GCC unroll 16")
+#else
+#define BUTTERFLY_INLINE inline
+#define BUTTERFLY_UNROLL
+#endif
+
+namespace butterfly::detail {
+
+// The tests set BUTTERFLY_REGISTER_BYTES to run the kernels of processors that they do not have.
+#if defined(BUTTERFLY_REGISTER_BYTES)
+inline constexpr int register_bytes = BUTTERFLY_REGISTER_BYTES;
+#elif !defined(__GNUC__)
+inline constexpr int register_bytes = 0;
+#elif defined(__AVX512F__)
+inline constexpr int register_bytes = 64;
+#elif defined(__AVX__)
+inline constexpr int register_bytes = 32;
+#else
+inline constexpr int register_bytes = 16;
+#endif
+
+#if defined(__AVX512F__) || defined(__aarch64__)
+inline constexpr int register_count = 32;
+#else
+inline constexpr int register_count = 16;
+#endif
+
+template <class Real>
+inline constexpr int lanes_of = register_bytes == 0 ? 1 : register_bytes / int{sizeof(Real)};
+
+template <class Real, int Lanes>
+struct SimdType {
+  // NOLINTNEXTLINE(modernize-use-using): g++ ignores the attribute on a dependent alias.
+  typedef Real Type __attribute__((vector_size(Lanes * sizeof(Real))));
+};
+
+template <class Real>
+struct SimdType<Real, 1> {
+  using Type = Real;
+};
+
+/// `Lanes` real numbers, with the arithmetic operators.
+template <class Real, int Lanes = lanes_of<Real>>
+using Simd = typename SimdType<Real, Lanes>::Type;
+
+template <class V, class Real>
+BUTTERFLY_INLINE V load(const Real* from) {
+  V value;
+  std::memcpy(&value, from, sizeof(V));
+  return value;
+}
+
+template <class V, class Real>
+BUTTERFLY_INLINE void store(Real* to, V value) {
+  std::memcpy(to, &value, sizeof(V));
+}
+
+template <class V, class Real>
+BUTTERFLY_INLINE V broadcast(Real value) {
+  return value - V{};  // Unlike a sum with zero, this folds away.
+}
+
+template <class V>
+constexpr int lane_count() {
+  if constexpr (std::is_floating_point_v<V>) {
+    return 1;
+  } else {
+    return sizeof(V) / sizeof(std::declval<V>()[0]);
+  }
+}
+
+template <class Pattern, class V, int... Lane>
+BUTTERFLY_INLINE V shuffle_lanes(V a, V b, std::integer_sequence<int, Lane...> /*lanes*/) {
+#if defined(__clang__)
+  return __builtin_shufflevector(a, b, Pattern::source(Lane, sizeof...(Lane))...);
+#else
+  return __builtin_shuffle(a, b, decltype(a < b){Pattern::source(Lane, sizeof...(Lane))...});
+#endif
+}
+
+/// Lane k of the result is lane Pattern::source(k, lanes) of a followed by b.
+template <class Pattern, class V>
+BUTTERFLY_INLINE V shuffle(V a, V b) {
+  if constexpr (lane_count<V>() == 1) {
+    return Pattern::source(0, 1) == 0 ? a : b;
+  } else {
+    return shuffle_lanes<Pattern>(a, b, std::make_integer_sequence<int, lane_count<V>()>{});
+  }
+}
+
+template <int Stride>
+struct SwapLanes {
+  static constexpr int source(int lane, int /*lanes*/) { return lane ^ Stride; }
+};
+
+template <int Part>
+struct Deinterleave {
+  static constexpr int source(int lane, int /*lanes*/) { return 2 * lane + Part; }
+};
+
+template <int Half>
+struct Interleave {
+  static constexpr int source(int lane, int lanes) {
+    const int place = Half * lanes + lane;
+    return place / 2 + (place % 2) * lanes;
+  }
+};
+
+template <int Stride, int Half>
+struct ExchangeBlocks {
+  static constexpr int source(int lane, int lanes) {
+    return (lane & ~Stride) + Half * Stride + ((lane & Stride) != 0 ? lanes : 0);
+  }
+};
+
+/// Transposes the square tile whose rows are the registers at `rows`.
+template <int Stride = 1, class V>
+BUTTERFLY_INLINE void transpose_tile([[maybe_unused]] V* rows) {
+  if constexpr (Stride < lane_count<V>()) {
+    constexpr int lanes = lane_count<V>();
+    BUTTERFLY_UNROLL
+    for (int k = 0; k < lanes; ++k) {
+      if ((k & Stride) != 0) continue;
+      const V upper = rows[k];
+      rows[k] = shuffle<ExchangeBlocks<Stride, 0>>(upper, rows[k + Stride]);
+      rows[k + Stride] = shuffle<ExchangeBlocks<Stride, 1>>(upper, rows[k + Stride]);
+    }
+    transpose_tile<2 * Stride>(rows);
+  }
+}
+
+template <int Stride = 1, class V>
+BUTTERFLY_INLINE auto sum_lanes(V value) {
+  if constexpr (lane_count<V>() == 1) {
+    return value;
+  } else if constexpr (Stride == lane_count<V>()) {
+    return +value[0];
+  } else {
+    return sum_lanes<2 * Stride>(value + shuffle<SwapLanes<Stride>>(value, value));
+  }
+}
+
+template <int Stride = 1, class V>
+BUTTERFLY_INLINE auto least_lane(V value) {
+  if constexpr (lane_count<V>() == 1) {
+    return value;
+  } else if constexpr (Stride == lane_count<V>()) {
+    return +value[0];
+  } else {
+    const V other = shuffle<SwapLanes<Stride>>(value, value);
+    return least_lane<2 * Stride>(other < value ? other : value);
+  }
+}
+
+/// The compilers have no vector square root, so Eigen lends its own.
+template <class Real, class V>
+BUTTERFLY_INLINE V square_roots(V value) {
+  if constexpr (lane_count<V>() == 1) {
+    return std::sqrt(value);
+  } else {
+    using Packet = typename Eigen::internal::find_best_packet<Real, lane_count<V>()>::type;
+    constexpr int count = sizeof(V) / sizeof(Packet);
+    BUTTERFLY_UNROLL
+    for (int k = 0; k < count; ++k) {
+      char* const part = reinterpret_cast<char*>(&value) + k * sizeof(Packet);
+      store(part, Eigen::internal::psqrt(load<Packet>(part)));
+    }
+    return value;
+  }
+}
+
+template <class V>
+BUTTERFLY_INLINE void store_as_floats(float* to, V value) {
+  if constexpr (lane_count<V>() == 1) {
+    *to = static_cast<float>(value);
+  } else {
+    using Floats = Simd<float, lane_count<V>()>;
+    store(to, __builtin_convertvector(value, Floats));
+  }
+}
+
+}  // namespace butterfly::detail

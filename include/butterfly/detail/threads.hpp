@@ -1,0 +1,92 @@
+// Loops on OpenMP threads, with exceptions carried back to the caller.
+//
+// Callers cut their work into tasks that do not depend on the number of threads, and combine the
+// results in task order. That is what makes every result the same on any number of threads.
+#pragma once
+
+#include <algorithm>
+#include <atomic>
+#include <exception>
+
+#include "butterfly/detail/eigen.hpp"
+
+#ifdef _OPENMP
+#include <omp.h>
+#endif
+
+namespace butterfly::detail {
+
+/// The threads to use when `requested` were asked for. 0 stands for OpenMP's default.
+inline int thread_count([[maybe_unused]] int requested) {
+#ifdef _OPENMP
+  return requested > 0 ? requested : omp_get_max_threads();
+#else
+  return 1;
+#endif
+}
+
+/// One thread for a loop over so few entries that waking others would cost more than it saves.
+inline int threads_for(Index entries, int requested) {
+  constexpr Index least_entries = Index{1} << 16;
+  return entries < least_entries ? 1 : requested;
+}
+
+/// While it lives, Eigen's products on this thread stay serial, so that their last bits do not
+/// depend on the number of cores. Eigen's global setting and other threads are left alone.
+class SerialEigen {
+ public:
+  SerialEigen() { set_default(1); }
+  SerialEigen(const SerialEigen&) = delete;
+  SerialEigen& operator=(const SerialEigen&) = delete;
+  ~SerialEigen() { set_default(before_); }
+
+ private:
+  static void set_default([[maybe_unused]] int threads) {
+#ifdef _OPENMP
+    omp_set_num_threads(threads);
+#endif
+  }
+
+  int before_ = thread_count(0);
+};
+
+// Not a template, so that the parallel region is compiled once.
+inline void run_tasks(Index count, int threads, void (*run)(const void*, Index), const void* task) {
+  const auto team = static_cast<int>(std::min<Index>(thread_count(threads), count));
+  if (team <= 1) {
+    for (Index k = 0; k < count; ++k) run(task, k);
+    return;
+  }
+  std::exception_ptr failure;
+  std::atomic<bool> failed{false};
+  std::atomic<Index> next{1};
+#ifdef _OPENMP
+#pragma omp parallel num_threads(team)
+#endif
+  try {
+#ifdef _OPENMP
+    // The calling thread always gets a task, because it alone may report progress.
+    if (omp_get_thread_num() == 0) run(task, 0);
+#endif
+    for (Index k = next++; k < count && !failed; k = next++) run(task, k);
+  } catch (...) {
+    if (!failed.exchange(true)) failure = std::current_exception();
+  }
+  if (failure) std::rethrow_exception(failure);
+}
+
+/// Calls task(k) for each k below `count`. The first exception ends the loop and is rethrown.
+template <class Task>
+void parallel_for(Index count, int threads, const Task& task) {
+  const auto run = [](const void* erased, Index k) { (*static_cast<const Task*>(erased))(k); };
+  run_tasks(count, threads, run, &task);
+}
+
+/// Calls task(first, last) for consecutive ranges of at most `step` indices below `count`.
+template <class Task>
+void parallel_ranges(Index count, Index step, int threads, const Task& task) {
+  parallel_for((count + step - 1) / step, threads,
+               [&](Index k) { task(k * step, std::min(count, (k + 1) * step)); });
+}
+
+}  // namespace butterfly::detail

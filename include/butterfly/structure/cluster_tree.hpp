@@ -1,0 +1,161 @@
+// Balanced binary trees over indices, stored as their leaf order.
+#pragma once
+
+#include <algorithm>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "butterfly/detail/bits.hpp"
+#include "butterfly/detail/checks.hpp"
+#include "butterfly/structure/partition.hpp"
+
+namespace butterfly {
+namespace detail {
+
+/// Where the nodes at `depth` of a tree of n leaves begin, and then n.
+/// A leaf above that depth stands for itself.
+inline Indices node_edges(Index n, Index depth) {
+  Indices edges{0, n};
+  for (Index d = 0; d < depth; ++d) {
+    Indices finer{0};
+    for (Index k = 1; k < length(edges); ++k) {
+      const Index middle = (edges[k - 1] + edges[k] + 1) / 2;
+      if (middle < edges[k]) finer.push_back(middle);
+      finer.push_back(edges[k]);
+    }
+    edges = std::move(finer);
+  }
+  return edges;
+}
+
+/// Of two children of equal size, puts first the one with the lower first leaf.
+inline void canonicalize(Index* leaves, Index count) {
+  if (count < 2) return;
+  const Index half = (count + 1) / 2;
+  canonicalize(leaves, half);
+  canonicalize(leaves + half, count - half);
+  if (count % 2 == 0 && leaves[half] < leaves[0]) {
+    std::swap_ranges(leaves, leaves + half, leaves + half);
+  }
+}
+
+/// Fills the nodes between `edges` with the groups of `fine`, each inside the node of
+/// `coarse_edges` that holds it now. Returns false when the groups do not fit.
+inline bool place_groups(Indices& order, const Indices& coarse_edges, const Indices& edges,
+                         const Partition& fine) {
+  if (fine.group_count() != length(edges) - 1) return false;
+  const Indices places = inverse_order(order);
+  std::vector<std::vector<const Indices*>> waiting(coarse_edges.size());
+  const auto parent_at = [&](Index place) {
+    return std::upper_bound(coarse_edges.begin(), coarse_edges.end(), place) - coarse_edges.begin();
+  };
+  for (const Indices& group : fine.groups()) {
+    const Index parent = parent_at(places[group.front()]);
+    for (const Index member : group) {
+      if (parent_at(places[member]) != parent) return false;
+    }
+    waiting[parent].push_back(&group);
+  }
+  for (Index k = 0; k + 1 < length(edges); ++k) {
+    auto& groups = waiting[parent_at(edges[k])];
+    const auto fit = std::find_if(groups.begin(), groups.end(), [&](const Indices* group) {
+      return length(*group) == edges[k + 1] - edges[k];
+    });
+    if (fit == groups.end()) return false;
+    std::copy((*fit)->begin(), (*fit)->end(), order.begin() + edges[k]);
+    groups.erase(fit);
+  }
+  return true;
+}
+
+}  // namespace detail
+
+/// A tree in which a node of s leaves has as children its first ceil(s / 2) leaves and the rest.
+class ClusterTree {
+ public:
+  /// Throws std::invalid_argument unless `order` holds each index below its size once.
+  static ClusterTree from_order(std::vector<Index> order) {
+    detail::require_permutation("ClusterTree::from_order", "order", order);
+    return ClusterTree(std::move(order));
+  }
+
+  static ClusterTree natural(Index n) {
+    detail::require_at_least("ClusterTree::natural", "n", n, 1);
+    return ClusterTree(detail::first_indices(n));
+  }
+
+  /// Even indices against odd ones, and so on down. Needs a power of two.
+  static ClusterTree bit_reversed(Index n) {
+    detail::require_power_of_two("ClusterTree::bit_reversed", "n", n);
+    return ClusterTree(detail::bit_reversal(n));
+  }
+
+  /// A tree that has each of `partitions` as the nodes of one depth, or none when they do not nest
+  /// or their groups are not of the sizes that a depth has. They may come in any order, and
+  /// depths may be left out.
+  ///
+  /// Throws std::invalid_argument for an empty list, or partitions of different sizes.
+  static std::optional<ClusterTree> from_partitions(const std::vector<Partition>& partitions) {
+    const char* const function = "ClusterTree::from_partitions";
+    if (partitions.empty()) detail::reject(function, "partitions is empty; it must hold one");
+    const Index n = partitions.front().size();
+    for (Index k = 0; k < detail::length(partitions); ++k) {
+      if (partitions[k].size() != n) {
+        detail::reject(function, "partitions[", k, "] has ", partitions[k].size(),
+                       " indices; it must have ", n, ", as the first has");
+      }
+    }
+    detail::Indices order = detail::first_indices(n);
+    detail::Indices coarse_edges{0, n};
+    for (Index depth = 0; depth <= detail::ceil_log2(n); ++depth) {
+      const detail::Indices edges = detail::node_edges(n, depth);
+      for (const Partition& partition : partitions) {
+        if (detail::ceil_log2(partition.group_count()) != depth) continue;
+        if (!detail::place_groups(order, coarse_edges, edges, partition)) return std::nullopt;
+        coarse_edges = edges;
+      }
+    }
+    return ClusterTree(std::move(order));
+  }
+
+  /// The leaves from left to right.
+  const std::vector<Index>& order() const& { return order_; }
+  std::vector<Index> order() && { return std::move(order_); }
+
+  /// The one leaf order that all equal trees share.
+  std::vector<Index> canonical_order() const {
+    std::vector<Index> order = order_;
+    detail::canonicalize(order.data(), size());
+    return order;
+  }
+
+  Index size() const { return detail::length(order_); }
+
+  /// The depth of the deepest leaf. The root has depth 0.
+  Index depth() const { return detail::ceil_log2(size()); }
+
+  /// The nodes at `depth`, from left to right. Throws unless 0 <= depth <= this->depth().
+  Partition partition(Index depth) const {
+    detail::require_between("ClusterTree::partition", "depth", depth, 0, this->depth());
+    const detail::Indices edges = detail::node_edges(size(), depth);
+    std::vector<detail::Indices> groups;
+    for (Index k = 0; k + 1 < detail::length(edges); ++k) {
+      groups.emplace_back(order_.begin() + edges[k], order_.begin() + edges[k + 1]);
+    }
+    return Partition(std::move(groups));
+  }
+
+  /// Compares trees, not orders: swapping two children of equal size changes nothing.
+  friend bool operator==(const ClusterTree& a, const ClusterTree& b) {
+    return a.canonical_order() == b.canonical_order();
+  }
+  friend bool operator!=(const ClusterTree& a, const ClusterTree& b) { return !(a == b); }
+
+ private:
+  explicit ClusterTree(std::vector<Index> order) : order_(std::move(order)) {}
+
+  std::vector<Index> order_;
+};
+
+}  // namespace butterfly
