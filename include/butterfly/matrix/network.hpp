@@ -1,0 +1,87 @@
+// The factors of the rank-one model, as a network of 2 x 2 blocks between two permutations.
+#pragma once
+
+#include <stdexcept>
+
+#include "butterfly/detail/scalar.hpp"
+#include "butterfly/structure/permutation.hpp"
+#include "butterfly/structure/support.hpp"
+
+namespace butterfly::detail {
+
+/// Wire i starts as x[input[i]] and ends as y[output[i]]. Stage t, the factor X(L - t), turns
+/// the wires z into own(i, t) z[i] + cross(i, t) z[i ^ 2^t].
+template <class Scalar>
+struct Network {
+  Indices input;
+  Indices output;
+  Matrix<Scalar> own;
+  Matrix<Scalar> cross;
+
+  Index size() const { return own.rows(); }
+  Index stages() const { return own.cols(); }
+  /// 0 at size one, where the only wire is its own partner and `cross` is zero.
+  Index stride(Index stage) const { return power_of_two(stage) & (size() - 1); }
+};
+
+/// The zero operator between two trees, given by their leaf orders.
+template <class Scalar>
+Network<Scalar> zero_network(const Indices& row_order, const Indices& column_order) {
+  const Index n = length(row_order);
+  const Index stages = rank_one_factor_count(n);
+  return {column_order, in_bit_reversed_order(row_order), Matrix<Scalar>::Zero(n, stages),
+          Matrix<Scalar>::Zero(n, stages)};
+}
+
+/// The stages in reverse. Bit-reversing the wires makes the strides grow again.
+template <class Scalar>
+Network<Scalar> transposed(const Network<Scalar>& network) {
+  const Indices reversed = bit_reversal(network.size());
+  Network<Scalar> result{in_bit_reversed_order(network.output),
+                         in_bit_reversed_order(network.input), network.own, network.cross};
+  for (Index t = 0; t < network.stages(); ++t) {
+    const Index source = network.stages() - 1 - t;
+    for (Index i = 0; i < network.size(); ++i) {
+      result.own(i, t) = network.own(reversed[i], source);
+      result.cross(i, t) = network.cross(reversed[i] ^ network.stride(source), source);
+    }
+  }
+  return result;
+}
+
+/// Throws std::domain_error when a block is singular to working precision.
+template <class Scalar>
+Network<Scalar> inverted(const Network<Scalar>& network) {
+  Network<Scalar> inverse_transpose = network;
+  for (Index t = 0; t < network.stages(); ++t) {
+    for (Index i = 0; i < network.size(); ++i) {
+      const Index j = i ^ network.stride(t);
+      Eigen::Matrix<Wide<Scalar>, 2, 2> block;
+      block << network.own(i, t), network.cross(i, t), network.cross(j, t), network.own(j, t);
+      double largest = 0;
+      for (Index k = 0; k < 4; ++k) largest = std::max(largest, largest_part(block(k)));
+      const double scale = unit_scale(largest);
+      block *= scale;
+      const Wide<Scalar> determinant = block(0, 0) * block(1, 1) - block(0, 1) * block(1, 0);
+      // The ratio of the two sides is within a factor of two of the block's condition number.
+      if (!(std::abs(determinant) > 4 * epsilon<Scalar> * block.squaredNorm())) {
+        throw std::domain_error(join("butterfly::ButterflyMatrix::solve: the block in rows ", i,
+                                     " and ", j, " of factor(", network.stages() - 1 - t,
+                                     ") is singular to working precision; all must be invertible"));
+      }
+      inverse_transpose.own(i, t) = static_cast<Scalar>(block(1, 1) / determinant * scale);
+      inverse_transpose.cross(i, t) = static_cast<Scalar>(-block(1, 0) / determinant * scale);
+    }
+  }
+  return transposed(inverse_transpose);
+}
+
+template <class Scalar>
+Eigen::SparseMatrix<Scalar> sparse_factor(const Network<Scalar>& network, Index l) {
+  const Index t = network.stages() - 1 - l;
+  return on_support<Scalar>(network.size(), network.stride(t), [&](Index i, Index j) {
+    return i == j ? network.own(i, t) : network.cross(i, t);
+  });
+}
+
+}  // namespace butterfly::detail

@@ -1,0 +1,114 @@
+// A plan applied to one vector, with consecutive wires in the lanes of each register.
+#pragma once
+
+#include <atomic>
+#include <cstring>
+
+#include "butterfly/detail/threads.hpp"
+#include "butterfly/matrix/passes.hpp"
+
+namespace butterfly::detail {
+
+/// to[k * to_stride] = from[index[k] * from_stride] for k below `count`, as raw scalars.
+template <class Scalar>
+BUTTERFLY_INLINE void gather(const RealOf<Scalar>* from, Index from_stride,
+                             const std::uint32_t* index, Index count, RealOf<Scalar>* to,
+                             Index to_stride) {
+  constexpr int block = Pack<Scalar>::lanes;
+  const auto copy = [&](Index k, Index from_step, Index to_step) {
+    std::memcpy(to + k * to_step, from + index[k] * from_step, sizeof(Scalar));
+  };
+  if (from_stride == 1 && to_stride == 1) {
+    for (Index first = 0; first < count; first += block) {
+      BUTTERFLY_UNROLL
+      for (int k = 0; k < block; ++k) copy(first + k, parts<Scalar>, parts<Scalar>);
+    }
+  } else {
+    for (Index k = 0; k < count; ++k) {
+      copy(k, from_stride * parts<Scalar>, to_stride * parts<Scalar>);
+    }
+  }
+}
+
+template <class S, int Stride = 1, class P>
+BUTTERFLY_INLINE P mix_lanes(P z, [[maybe_unused]] const typename S::Real* coefficients) {
+  if constexpr (Stride < P::lanes) {
+    return mix_lanes<S, 2 * Stride>(S::mix(z, z.template swapped<Stride>(), coefficients),
+                                    coefficients + S::reals);
+  } else {
+    return z;
+  }
+}
+
+/// Loads the packs from `first` to `last` and runs the stages within each.
+template <class S, class Scalar>
+void start_single(const Plan<Scalar>& plan, const Scalar* x, Index stride, RealOf<Scalar>* work,
+                  Index first, Index last) {
+  using P = Pack<Scalar>;
+  constexpr Index pack_coefficients = ceil_log2(P::lanes) * S::reals;
+  gather<Scalar>(as_reals(x), stride, plan.input.data() + first * P::lanes,
+                 (last - first) * P::lanes, work + first * reals_per_pack<Scalar>, 1);
+  const auto* const coefficients = plan.coefficients.data();
+  for (Index k = first; k < last; ++k) {
+    auto* const pack = work + k * reals_per_pack<Scalar>;
+    mix_lanes<S>(P::read_interleaved(pack), coefficients + k * pack_coefficients).write(pack);
+  }
+}
+
+/// Applies the diagonal and turns packs back into scalars. Returns false after an overflow.
+template <bool Scaled, class Scalar>
+bool finish_single(const Plan<Scalar>& plan, RealOf<Scalar>* work, Index first, Index last) {
+  using P = Pack<Scalar>;
+  const auto* const diagonal = plan.coefficients.data() + plan.diagonal_offset;
+  typename P::V poison{};
+  for (Index k = first * reals_per_pack<Scalar>; k < last * reals_per_pack<Scalar>;
+       k += reals_per_pack<Scalar>) {
+    P z = P::read(work + k);
+    if constexpr (Scaled) {
+      z = z * P::read(diagonal + k);
+      poison += z.poison();
+    }
+    z.write_interleaved(work + k);
+  }
+  return sum_lanes(poison) == 0;
+}
+
+/// y = B x. Returns false, with y unspecified, when the scaled form met a value that is not finite.
+template <bool Scaled, class Scalar>
+bool apply_single(const Plan<Scalar>& plan, const Scalar* x, Index x_stride, Scalar* y,
+                  Index y_stride, int threads) {
+  using S = Stage<Scalar, Layout::single, Scaled>;
+  constexpr Index lanes = Pack<Scalar>::lanes;
+  auto* const work = scratch<Plan<Scalar>, RealOf<Scalar>>(plan.size * parts<Scalar>);
+  const auto start = [&](Index first, Index last) {
+    start_single<S>(plan, x, x_stride, work, first, last);
+  };
+  const auto unload = [&](Index first, Index last) {
+    gather<Scalar>(work, 1, plan.output.data() + first * lanes, (last - first) * lanes,
+                   as_reals(y + first * lanes * y_stride), y_stride);
+  };
+  if (threads == 1) {
+    run_passes<S>(plan, length(plan.passes), work, 0, plan.packs, start);
+    if (!finish_single<Scaled>(plan, work, 0, plan.packs)) return false;
+    unload(0, plan.packs);
+    return true;
+  }
+
+  const Pass& top = plan.passes.back();
+  const Index part = power_of_two(top.stride_log2);
+  std::atomic<bool> finite{true};
+  parallel_ranges(plan.packs, part, threads, [&](Index first, Index last) {
+    run_passes<S>(plan, length(plan.passes) - 1, work, first, last, start);
+  });
+  parallel_ranges(plan.packs, part, threads, [&](Index first, Index last) {
+    run_pass<S>(plan, top, work, first, last);
+    for (Index row = 0; row < plan.packs; row += part) {
+      const Index begin = row + (first >> top.stages);
+      if (!finish_single<Scaled>(plan, work, begin, begin + (part >> top.stages))) finite = false;
+    }
+  });
+  if (finite) parallel_ranges(plan.packs, part, threads, unload);
+  return finite;
+}
+
+}  // namespace butterfly::detail
