@@ -1,0 +1,99 @@
+// What a user can ask of factorize.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "butterfly/detail/checks.hpp"
+
+namespace butterfly {
+
+/// How to search for the trees.
+enum class Method {
+  automatic,  ///< What is cheap first, then the searches that fit. Never worse than A's own order.
+  alternating,  ///< The paper's algorithms 2 and 3, at cubic cost.
+  nested,       ///< All levels jointly, at quadratic cost, for the rank-one model.
+  multiscale,   ///< For ranks above one, and any shape.
+};
+
+inline const char* to_string(Method method) {
+  switch (method) {
+    case Method::automatic:
+      return "automatic";
+    case Method::alternating:
+      return "alternating";
+    case Method::nested:
+      return "nested";
+    case Method::multiscale:
+      return "multiscale";
+  }
+  return "unknown";
+}
+
+struct Progress {
+  std::string stage;    ///< What is being done, in a few words.
+  double fraction = 0;  ///< Of the whole call. It never falls, and ends at 1.
+};
+
+/// The settings of Method::alternating. The defaults are the paper's.
+struct AlternatingOptions {
+  std::vector<double> alphas{0.01, 0.1, 1, 10, 100};  ///< The similarity's exponents to try.
+  int seeds = 5;                                      ///< The random starts for each of them.
+  int iterations = 50;                                ///< The most in one run of Algorithm 2.
+  int kmeans_starts = 10;
+};
+
+/// The settings of Method::nested.
+struct NestedOptions {
+  /// The most attempts to make while the fit looks improvable. 0 picks it from the size.
+  int attempts = 0;
+};
+
+struct Options {
+  Method method = Method::automatic;
+  /// The largest rank of a block. With neither this nor `tolerance`, it is one.
+  std::optional<Index> rank;
+  /// The relative Frobenius error to stay within.
+  std::optional<double> tolerance;
+  /// The same seed gives the same result, whatever the number of threads.
+  std::uint64_t seed = 0;
+  /// 0 means OpenMP's default, or one thread in a build without OpenMP.
+  int threads = 0;
+  /// Only when set may a user's `entry` be called from several threads at once.
+  bool concurrent_entries = false;
+  /// Called from the caller's thread. Returning false cancels, with the best result so far.
+  std::function<bool(const Progress&)> progress;
+
+  AlternatingOptions alternating;
+  NestedOptions nested;
+};
+
+namespace detail {
+
+inline void check_options(const char* function, const Options& options) {
+  if (options.method < Method::automatic || options.method > Method::multiscale) {
+    reject(function, "options.method is ", static_cast<int>(options.method),
+           "; it must be automatic, alternating, nested or multiscale");
+  }
+  if (options.rank) require_at_least(function, "options.rank", *options.rank, 1);
+  if (options.tolerance) require_not_negative(function, "options.tolerance", *options.tolerance);
+  require_at_least(function, "options.threads", options.threads, 0);
+  require_at_least(function, "options.nested.attempts", options.nested.attempts, 0);
+
+  const AlternatingOptions& paper = options.alternating;
+  if (paper.alphas.empty()) {
+    reject(function, "options.alternating.alphas is empty; it must hold at least one value");
+  }
+  for (const double alpha : paper.alphas) {
+    require_positive(function, "one of options.alternating.alphas", alpha);
+  }
+  require_at_least(function, "options.alternating.seeds", paper.seeds, 1);
+  require_at_least(function, "options.alternating.iterations", paper.iterations, 1);
+  require_at_least(function, "options.alternating.kmeans_starts", paper.kmeans_starts, 1);
+}
+
+}  // namespace detail
+}  // namespace butterfly
