@@ -89,14 +89,21 @@ class ButterflyMatrix {
   /// blocks is singular to working precision.
   template <class Derived>
   Product<Derived> solve(const Eigen::MatrixBase<Derived>& x) const {
+    Product<Derived> y;
+    solve(x, y);
+    return y;
+  }
+
+  /// The same into Y, under the rules of apply.
+  template <class Derived, class Output>
+  void solve(const Eigen::MatrixBase<Derived>& x, Output&& y, int threads = 0) const {
     if (!network_) {
       throw std::domain_error(
           "butterfly::ButterflyMatrix::solve: the factors are not made of 2 x 2 blocks; solve "
           "needs the square rank-one model");
     }
-    Product<Derived> y;
-    multiply("ButterflyMatrix::solve", {variant_.transposed, variant_.conjugated, true}, x, y, 0);
-    return y;
+    const detail::Variant inverse{variant_.transposed, variant_.conjugated, true};
+    multiply("ButterflyMatrix::solve", inverse, x, y, threads);
   }
 
   /// y = B x on contiguous arrays, which makes B an operator for Spectra's solvers.

@@ -1,0 +1,44 @@
+cmake_minimum_required(VERSION 3.18...3.25)
+project(butterfly VERSION 0.1.0 LANGUAGES CXX
+        DESCRIPTION "Finds the fast algorithm hidden in a dense matrix")
+
+option(BUTTERFLY_USE_OPENMP "Link OpenMP when it is found" ON)
+option(BUTTERFLY_BUILD_TESTS "Build the tests" OFF)
+option(BUTTERFLY_BUILD_EXAMPLES "Build the examples and the butterfly command" OFF)
+option(BUTTERFLY_BUILD_BENCHMARKS "Build the benchmarks" OFF)
+
+include(GNUInstallDirs)
+include(.cmake/dependencies.cmake)
+
+add_library(butterfly INTERFACE)
+add_library(butterfly::butterfly ALIAS butterfly)
+target_compile_features(butterfly INTERFACE cxx_std_17)
+target_include_directories(butterfly INTERFACE
+  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+  $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_link_libraries(butterfly INTERFACE Eigen3::Eigen Spectra::Spectra)
+if(BUTTERFLY_USE_OPENMP)
+  find_package(OpenMP COMPONENTS CXX)
+  if(OpenMP_CXX_FOUND)
+    # An installed package looks for OpenMP anew, with its user's compiler.
+    target_link_libraries(butterfly INTERFACE $<BUILD_INTERFACE:OpenMP::OpenMP_CXX>)
+  endif()
+endif()
+
+if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)
+  include(.cmake/install.cmake)
+endif()
+
+if(BUTTERFLY_BUILD_TESTS OR BUTTERFLY_BUILD_EXAMPLES OR BUTTERFLY_BUILD_BENCHMARKS)
+  include(.cmake/programs.cmake)
+endif()
+if(BUTTERFLY_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()
+if(BUTTERFLY_BUILD_EXAMPLES)
+  add_subdirectory(examples)
+endif()
+if(BUTTERFLY_BUILD_BENCHMARKS)
+  add_subdirectory(benchmarks)
+endif()
