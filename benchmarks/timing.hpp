@@ -1,0 +1,85 @@
+// A short way to register a case with Google Benchmark.
+#pragma once
+
+#include <benchmark/benchmark.h>
+
+#include <butterfly/butterfly.hpp>
+#include <string>
+
+#include "memory.hpp"
+
+namespace benchmarks {
+
+using Complex = std::complex<double>;
+using butterfly::detail::join;
+using butterfly::detail::Matrix;
+using Eigen::Index;
+
+template <class Scalar>
+std::string name_of() {
+  return join(butterfly::detail::is_complex<Scalar> ? "complex" : "real",
+              8 * sizeof(butterfly::detail::RealOf<Scalar>));
+}
+
+template <class Scalar>
+Matrix<Scalar> normal_matrix(Index rows, Index cols) {
+  butterfly::detail::Random random(0);
+  Matrix<Scalar> a(rows, cols);
+  for (Index k = 0; k < a.size(); ++k) a(k) = random.normal<Scalar>();
+  return a;
+}
+
+template <class Body>
+auto* add(const std::string& name, Body body) {
+  return benchmark::RegisterBenchmark(name.c_str(), std::move(body))->UseRealTime();
+}
+
+/// Times `work`, after one untimed call that fills the caches.
+template <class Work>
+void time_warm(benchmark::State& state, const Work& work) {
+  work();
+  while (state.KeepRunning()) {
+    work();
+    benchmark::ClobberMemory();
+  }
+}
+
+/// Times factorize, and notes its error, its storage and its memory beside the input's.
+template <class Scalar, class... Arguments>
+void time_factorize(benchmark::State& state, const Matrix<Scalar>& a, const Arguments&... rest) {
+  butterfly::Factorization<Scalar> result;
+  const double peak = peak_bytes_of([&] {
+    while (state.KeepRunning()) result = butterfly::factorize(a, rest...);
+  });
+  const auto entries = static_cast<double>(a.size());
+  state.counters["error"] = result.relative_error;
+  state.counters["found"] = result.structure_found ? 1 : 0;
+  state.counters["storage"] = static_cast<double>(result.matrix.parameter_count()) / entries;
+  state.counters["memory"] = peak / entries / sizeof(Scalar);
+}
+
+inline butterfly::Options on_threads(int threads) {
+  butterfly::Options options;
+  options.threads = threads;
+  return options;
+}
+
+/// One dense product A * A, the yardstick of the searches.
+template <class Scalar>
+void add_dense_square(Index n) {
+  add(join("square/", name_of<Scalar>(), '/', n), [n](benchmark::State& state) {
+    const Matrix<Scalar> a = normal_matrix<Scalar>(n, n);
+    Matrix<Scalar> product = a;
+    while (state.KeepRunning()) product.noalias() = a * a;
+  })->Iterations(1);
+}
+
+inline int run_all(int argc, char** argv) {
+  Eigen::setNbThreads(1);
+  benchmark::Initialize(&argc, argv);
+  if (benchmark::ReportUnrecognizedArguments(argc, argv)) return 1;
+  benchmark::RunSpecifiedBenchmarks();
+  return 0;
+}
+
+}  // namespace benchmarks
