@@ -22,6 +22,7 @@ struct Pack {
   BUTTERFLY_INLINE void write_interleaved(Scalar* to) const { write(to); }
 
   BUTTERFLY_INLINE Pack operator+(Pack y) const { return {re + y.re}; }
+  BUTTERFLY_INLINE Pack operator-(Pack y) const { return {re - y.re}; }
   BUTTERFLY_INLINE Pack operator*(Pack y) const { return {re * y.re}; }
   BUTTERFLY_INLINE Pack times(V factor) const { return {re * factor}; }
   /// this + x y.
@@ -65,6 +66,7 @@ struct Pack<std::complex<Real>, Lanes> {
   }
 
   BUTTERFLY_INLINE Pack operator+(Pack y) const { return {re + y.re, im + y.im}; }
+  BUTTERFLY_INLINE Pack operator-(Pack y) const { return {re - y.re, im - y.im}; }
   BUTTERFLY_INLINE Pack operator*(Pack y) const {
     return {re * y.re - im * y.im, re * y.im + im * y.re};
   }

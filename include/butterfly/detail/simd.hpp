@@ -73,6 +73,16 @@ BUTTERFLY_INLINE V broadcast(Real value) {
   return value - V{};  // Unlike a sum with zero, this folds away.
 }
 
+/// Asks for the cache line at `address`, in the first-level cache if `Soon` and else the second.
+template <bool Soon = true>
+BUTTERFLY_INLINE void prefetch([[maybe_unused]] const void* address) {
+#ifdef __GNUC__
+  __builtin_prefetch(address, 0, Soon ? 3 : 2);
+#endif
+}
+
+inline constexpr Index cache_line_bytes = 64;
+
 template <class V>
 constexpr int lane_count() {
   if constexpr (std::is_floating_point_v<V>) {
@@ -80,6 +90,18 @@ constexpr int lane_count() {
   } else {
     return sizeof(V) / sizeof(std::declval<V>()[0]);
   }
+}
+
+template <class V, int Step, class Real, class Offset, int... Lane>
+BUTTERFLY_INLINE V gather_lanes(const Real* from, const Offset* index,
+                                std::integer_sequence<int, Lane...> /*lanes*/) {
+  return V{from[Index{Step} * index[Lane]]...};
+}
+
+/// Lane k is from[Step * index[k]]. Plain loads, as gather instructions are slow on many processors.
+template <class V, int Step = 1, class Real, class Offset>
+BUTTERFLY_INLINE V gather_lanes(const Real* from, const Offset* index) {
+  return gather_lanes<V, Step>(from, index, std::make_integer_sequence<int, lane_count<V>()>{});
 }
 
 template <class Pattern, class V, int... Lane>

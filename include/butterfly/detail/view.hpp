@@ -28,6 +28,15 @@ struct StridedView {
 template <class Scalar>
 using View = StridedView<const Scalar>;
 
+/// A matrix, and the power of two by which to multiply it to keep sums of squares in range.
+template <class Scalar>
+struct Scaled {
+  View<Scalar> view;
+  RealOf<Scalar> scale;
+
+  Scaled transposed() const { return {view.transposed(), scale}; }
+};
+
 template <class Derived>
 inline constexpr bool is_stored = (Derived::Flags & Eigen::DirectAccessBit) != 0;
 

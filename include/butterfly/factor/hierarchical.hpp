@@ -11,7 +11,7 @@
 
 #include "butterfly/detail/threads.hpp"
 #include "butterfly/detail/view.hpp"
-#include "butterfly/factor/line_pair.hpp"
+#include "butterfly/factor/first_stage.hpp"
 #include "butterfly/matrix/network.hpp"
 
 namespace butterfly::detail {
@@ -22,15 +22,6 @@ struct Orders {
   Indices cols;
 
   Orders transposed() const { return {cols, rows}; }
-};
-
-/// A matrix, and the power of two by which to multiply it to keep sums of squares in range.
-template <class Scalar>
-struct Scaled {
-  View<Scalar> view;
-  RealOf<Scalar> scale;
-
-  Scaled transposed() const { return {view.transposed(), scale}; }
 };
 
 /// What a sweep leaves out and keeps, as energies of the scaled matrix.
@@ -51,22 +42,13 @@ struct Sweep {
   Losses losses;
 };
 
-/// line[k] = a(rows[k], column), scaled.
-template <class Scalar>
-void load_line(Scaled<Scalar> a, Index column, const Indices& rows, Planar<Scalar> line) {
-  const Scalar* const from = &a.view(0, column);
-  const Index* const row = rows.data();
-  for (Index k = 0, n = length(rows); k < n; ++k) {
-    line.set(k, from[row[k] * a.view.row_stride] * a.scale);
-  }
-}
-
 template <class Scalar>
 class Sweeper {
  public:
   Sweeper(Scaled<Scalar> a, const Orders& trees)
       : a_(a),
         trees_(trees),
+        first_stage_(a, trees.rows),
         n_(a.view.rows),
         levels_(ceil_log2(n_)),
         reversed_(bit_reversal(n_)),
@@ -115,7 +97,14 @@ class Sweeper {
 
   void merge_subtree(int height, Index node, Planar<Scalar> line, const PlanarLines<Scalar>& work) {
     if (height == 0) {
-      load_line(a_, trees_.cols[node], trees_.rows, line);
+      first_stage_.load(trees_.cols[node], line);
+      return;
+    }
+    if (height == 1 && first_stage_.can_merge()) {
+      const Index* const cols = &trees_.cols[2 * node];
+      const auto merged = first_stage_.merge(cols, 2 * node + 2 < n_ ? cols + 2 : cols, work[0], line);
+      lost_[n_ / 2 + node] = merged.lost;
+      for (const Index half : {0, 1}) store(0, node, half, merged.directions[half]);
       return;
     }
     merge_subtree(height - 1, 2 * node, line, work);
@@ -125,6 +114,7 @@ class Sweeper {
 
   Scaled<Scalar> a_;
   const Orders& trees_;
+  FirstStage<Scalar> first_stage_;
   Index n_;
   int levels_;
   Indices reversed_;

@@ -24,6 +24,15 @@ bool moves_by_rows(StridedView<Element> panel) {
   return panel.col_stride == 1 && panel.cols == Pack<Scalar>::lanes;
 }
 
+/// Asks for a later tile, because the processor follows fewer streams than a panel has columns.
+template <class Element>
+BUTTERFLY_INLINE void prefetch_tile(StridedView<Element> panel, Index row) {
+  constexpr Index ahead = 4 * cache_line_bytes / Index{sizeof(Element)};
+  constexpr Index least_bytes = Index{1} << 14;  // Batches of shorter columns stay in the cache.
+  if (row + ahead >= panel.rows || panel.rows * Index{sizeof(Element)} < least_bytes) return;
+  for (Index j = 0; j < panel.cols; ++j) prefetch(panel.data + row + ahead + j * panel.col_stride);
+}
+
 template <class Scalar>
 void load_panel(const Plan<Scalar>& plan, View<Scalar> x, RealOf<Scalar>* work) {
   using P = Pack<Scalar>;
@@ -32,6 +41,7 @@ void load_panel(const Plan<Scalar>& plan, View<Scalar> x, RealOf<Scalar>* work) 
   const auto pack_of = [=](Index i) { return work + wires[i] * reals_per_pack<Scalar>; };
   if (moves_by_tiles<Scalar>(x)) {
     for (Index i = 0; i < x.rows; i += tile_rows<Scalar>) {
+      prefetch_tile(x, i);
       std::array<V, P::lanes> tile;
       BUTTERFLY_UNROLL
       for (int j = 0; j < P::lanes; ++j) {
@@ -71,6 +81,7 @@ bool unload_panel(const Plan<Scalar>& plan, const RealOf<Scalar>* work, StridedV
   };
   if (moves_by_tiles<Scalar>(y)) {
     for (Index i = 0; i < y.rows; i += tile_rows<Scalar>) {
+      prefetch_tile(y, i);
       std::array<V, P::lanes> tile;
       BUTTERFLY_UNROLL
       for (int k = 0; k < tile_rows<Scalar>; ++k) {

@@ -20,6 +20,10 @@ BUTTERFLY_INLINE void gather(const RealOf<Scalar>* from, Index from_stride,
   };
   if (from_stride == 1 && to_stride == 1) {
     for (Index first = 0; first < count; first += block) {
+      if constexpr (!is_complex<Scalar>) {
+        store(to + first, gather_lanes<Simd<Scalar>>(from, index + first));
+        continue;
+      }
       BUTTERFLY_UNROLL
       for (int k = 0; k < block; ++k) copy(first + k, parts<Scalar>, parts<Scalar>);
     }
@@ -46,9 +50,19 @@ void start_single(const Plan<Scalar>& plan, const Scalar* x, Index stride, RealO
                   Index first, Index last) {
   using P = Pack<Scalar>;
   constexpr Index pack_coefficients = ceil_log2(P::lanes) * S::reals;
-  gather<Scalar>(as_reals(x), stride, plan.input.data() + first * P::lanes,
-                 (last - first) * P::lanes, work + first * reals_per_pack<Scalar>, 1);
   const auto* const coefficients = plan.coefficients.data();
+  const std::uint32_t* const input = plan.input.data();
+  if constexpr (!is_complex<Scalar>) {
+    if (stride == 1) {
+      for (Index k = first; k < last; ++k) {
+        const P z{gather_lanes<typename P::V>(x, input + k * P::lanes)};
+        mix_lanes<S>(z, coefficients + k * pack_coefficients).write(work + k * P::lanes);
+      }
+      return;
+    }
+  }
+  gather<Scalar>(as_reals(x), stride, input + first * P::lanes, (last - first) * P::lanes,
+                 work + first * reals_per_pack<Scalar>, 1);
   for (Index k = first; k < last; ++k) {
     auto* const pack = work + k * reals_per_pack<Scalar>;
     mix_lanes<S>(P::read_interleaved(pack), coefficients + k * pack_coefficients).write(pack);
