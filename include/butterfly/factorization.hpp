@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "butterfly/factor/level_report.hpp"
 #include "butterfly/matrix/butterfly_matrix.hpp"
 #include "butterfly/options.hpp"
 #include "butterfly/search/outcome.hpp"
@@ -51,6 +52,10 @@ struct Factorization {
   std::optional<Method> method;
   /// From Method::alternating, the outcome of each level that it finished.
   std::vector<LevelOutcome> levels;
+  /// The ranks and the error of each level of the factors. Empty when the matrix stays dense.
+  std::vector<LevelReport> level_reports;
+  /// The one that was asked for.
+  std::optional<double> tolerance;
   double seconds = 0;
 
   /// A few lines for a person.
@@ -70,7 +75,7 @@ struct Factorization {
                              matrix.factor_count() == 1 ? " factor, " : " factors, ",
                              100 * share, " % of dense\n",
         "time:            ", seconds, " s\n",
-        "verdict:         ", verdict(), "\n");
+        "verdict:         ", verdict(), "\n", advice());
     // clang-format on
   }
 
@@ -79,6 +84,15 @@ struct Factorization {
     if (structure_found) return "a butterfly structure was found.";
     if (status == Status::cancelled) return "cancelled before a butterfly structure was found.";
     return "no butterfly structure was found: random entries would fit about as well.";
+  }
+
+  const char* advice() const {
+    constexpr double large_error = 0.05;
+    if (status == Status::tolerance_not_met)
+      return "advice:          raise the rank, or leave it unset, to meet the tolerance.\n";
+    if (tolerance || relative_error < large_error || status == Status::cancelled) return "";
+    return "advice:          if this error is more than your noise, set a tolerance to let the "
+           "ranks grow.\n";
   }
 };
 

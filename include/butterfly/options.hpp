@@ -52,6 +52,12 @@ struct NestedOptions {
   int attempts = 0;
 };
 
+/// The settings of Method::multiscale.
+struct MultiscaleOptions {
+  /// About the most times to regrow both trees. 0 picks it from the size.
+  int rounds = 0;
+};
+
 struct Options {
   Method method = Method::automatic;
   /// The largest rank of a block. With neither this nor `tolerance`, it is one.
@@ -69,6 +75,7 @@ struct Options {
 
   AlternatingOptions alternating;
   NestedOptions nested;
+  MultiscaleOptions multiscale;
 };
 
 namespace detail {
@@ -82,6 +89,7 @@ inline void check_options(const char* function, const Options& options) {
   if (options.tolerance) require_not_negative(function, "options.tolerance", *options.tolerance);
   require_at_least(function, "options.threads", options.threads, 0);
   require_at_least(function, "options.nested.attempts", options.nested.attempts, 0);
+  require_at_least(function, "options.multiscale.rounds", options.multiscale.rounds, 0);
 
   const AlternatingOptions& paper = options.alternating;
   if (paper.alphas.empty()) {

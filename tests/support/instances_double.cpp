@@ -1,4 +1,4 @@
 #include "instances.hpp"
 
-BUTTERFLY_INSTANCES(, double)
-BUTTERFLY_INSTANCES(, std::complex<double>)
+BUTTERFLY_INSTANTIATE(double)
+BUTTERFLY_INSTANTIATE(std::complex<double>)

@@ -1,4 +1,4 @@
 #include "instances.hpp"
 
-BUTTERFLY_INSTANCES(, float)
-BUTTERFLY_INSTANCES(, std::complex<float>)
+BUTTERFLY_INSTANTIATE(float)
+BUTTERFLY_INSTANTIATE(std::complex<float>)

@@ -62,8 +62,8 @@ Matrix<Scalar> random_matrix(Index rows, Index cols, std::uint64_t seed = 0) {
 
 /// A matrix of any scalar type in the one type that the references take.
 struct Dense {
-  template <class Stored>
-  Dense(const Stored& a) : value(a.rows(), a.cols()) {  // NOLINT(google-explicit-constructor)
+  template <class Storage>
+  Dense(const Storage& a) : value(a.rows(), a.cols()) {  // NOLINT(google-explicit-constructor)
     for (Index j = 0; j < a.cols(); ++j) {
       for (Index i = 0; i < a.rows(); ++i) value(i, j) = Complex(a.coeff(i, j));
     }

@@ -113,7 +113,7 @@ class BalancedKMeans {
   void measure_distances() {
     for (Index k = 0; k < count_; k += Panels<double>::tile) {
       for (Index g = 0; g < groups_; g += lanes_of<double>) {
-        const auto products = panels_.inner_products(k, first_centre_ + g, 0, size_);
+        const auto products = panels_.inner_products(k, panels_, first_centre_ + g, 0, size_);
         BUTTERFLY_UNROLL
         for (int i = 0; i < Panels<double>::tile; ++i) {
           store(&cost_(g, k + i), load<Simd<double>>(&centre_norms_[g]) - 2 * products[i].re);

@@ -55,7 +55,8 @@ inline void tridiagonalize(Matrix<double>& a, Vector<double>& diagonal, Vector<d
 
 /// The eigenvectors, as columns, of the `count` lowest eigenvalues. The entries are at most
 /// about 1.
-inline Matrix<double> lowest_eigenvectors(Matrix<double> a, Index count) {
+template <class Deferred = void>
+Matrix<double> lowest_eigenvectors(Matrix<double> a, Index count) {
   const Index n = a.rows();
   Vector<double> diagonal(n);
   Vector<double> beside(n - 1);

@@ -28,8 +28,9 @@ inline Matrix<double> unit_laplacian(Matrix<double> weights) {
   return weights;
 }
 
-inline std::optional<Matrix<double>> lanczos_embedding(const Matrix<double>& laplacian, Index count,
-                                                       Random& random) {
+template <class Deferred = void>
+std::optional<Matrix<double>> lanczos_embedding(const Matrix<double>& laplacian, Index count,
+                                                Random& random) {
   constexpr double tolerance = 1e-10;
   const Index n = laplacian.rows();
   const SymmetricProduct flipped = [&](Planar<double> x, Planar<double> y) {
@@ -42,7 +43,8 @@ inline std::optional<Matrix<double>> lanczos_embedding(const Matrix<double>& lap
 
 /// An orthonormal basis, as columns, of the eigenvectors of the `count` lowest eigenvalues of the
 /// unnormalized Laplacian.
-inline Matrix<double> spectral_embedding(Matrix<double> weights, Index count, Random& random) {
+template <class Deferred = void>
+Matrix<double> spectral_embedding(Matrix<double> weights, Index count, Random& random) {
   // Where Lanczos, with its check, beats the dense solver.
   constexpr Index least_size = 128;
   constexpr Index least_size_per_vector = 32;

@@ -1,4 +1,7 @@
 // A few leading eigenvectors from Spectra, with its answer checked.
+//
+// These functions and their callers are templates, some on a parameter `Deferred` that is never
+// used, so that a file that never searches does not compile the solvers.
 #pragma once
 
 #include "butterfly/detail/eigen.hpp"
@@ -47,18 +50,16 @@ struct DeflatedOperator {
 };
 
 /// One run of Spectra, or nothing when it gives up or its answer does not hold.
-inline std::optional<Eigenpairs> run_lanczos(DeflatedOperator m, Index count, double tolerance,
-                                             Random& random) {
+template <class Operator = DeflatedOperator>
+std::optional<Eigenpairs> run_lanczos(Operator m, Index count, double tolerance,
+                                      const Vector<double>& start) {
   constexpr Index least_basis = 20;
   // Beyond this many, the dense solver would have been quicker.
   constexpr Index most_restarts = 50;
-  Vector<double> start(m.rows());
-  for (Index k = 0; k < m.rows(); ++k) start[k] = random.normal();
   Eigenpairs found;
   try {
     const SerialEigen serial;
-    Spectra::SymEigsSolver<DeflatedOperator> solver(m, count,
-                                                    std::min(m.rows(), 2 * count + least_basis));
+    Spectra::SymEigsSolver<Operator> solver(m, count, std::min(m.rows(), 2 * count + least_basis));
     solver.init(start.data());
     solver.compute(Spectra::SortRule::LargestAlge, most_restarts, tolerance);
     if (solver.info() != Spectra::CompInfo::Successful) return std::nullopt;
@@ -88,12 +89,18 @@ inline std::optional<Eigenpairs> run_lanczos(DeflatedOperator m, Index count, do
 ///
 /// Lanczos misses copies of a repeated eigenvalue, and a good partition has exactly those. So it
 /// runs again on what is left, until that holds nothing larger.
-inline std::optional<Eigenpairs> leading_eigenpairs(const SymmetricProduct& product, Index n,
-                                                    Index count, double tolerance, Random& random) {
+template <class Deferred = void>
+std::optional<Eigenpairs> leading_eigenpairs(const SymmetricProduct& product, Index n, Index count,
+                                             double tolerance, Random& random) {
+  const auto start = [&] {
+    Vector<double> draws(n);
+    for (Index k = 0; k < n; ++k) draws[k] = random.normal();
+    return draws;
+  };
   std::optional<Eigenpairs> found =
-      run_lanczos({product, Matrix<double>(n, 0)}, count, tolerance, random);
+      run_lanczos({product, Matrix<double>(n, 0)}, count, tolerance, start());
   for (Index round = 0; found && round <= count; ++round) {
-    const auto missed = run_lanczos({product, found->vectors}, 1, tolerance, random);
+    const auto missed = run_lanczos({product, found->vectors}, 1, tolerance, start());
     if (!missed) break;
     double* const values = found->values.data();
     double* const weakest = std::min_element(values, values + count);

@@ -82,7 +82,7 @@ Matrix<double> row_similarity(const Matrix<Scalar>& a, const Partition& column_g
     Index first = 0;
     for (const Indices& group : column_groups.groups()) {
       for (Index j = top; j < padded; j += P::lanes) {
-        const auto products = rows.inner_products(i, j, first, first + length(group));
+        const auto products = rows.inner_products(i, rows, j, first, first + length(group));
         BUTTERFLY_UNROLL
         for (int k = 0; k < tile; ++k) store(&strip[k * height + j - top], products[k].energy());
       }

@@ -34,6 +34,14 @@ Index length(const Container& container) {
   return static_cast<Index>(container.size());
 }
 
+/// Keeps no values. Eigen 3.4's resize would free twice if it ran out of memory.
+template <class Scalar>
+void grow(Vector<Scalar>& buffer, Index size) {
+  if (buffer.size() >= size) return;
+  Vector<Scalar>().swap(buffer);
+  Vector<Scalar>(size).swap(buffer);
+}
+
 /// 0, 1, ..., count - 1.
 inline Indices first_indices(Index count) {
   Indices indices(count);

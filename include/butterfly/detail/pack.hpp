@@ -122,7 +122,7 @@ class PlanarLines {
   /// Keeps no values, and allocates only to grow.
   void resize(Index size, Index count) {
     size_ = size;
-    if (reals_.size() < size * parts<Scalar> * count) reals_.resize(size * parts<Scalar> * count);
+    grow(reals_, size * parts<Scalar> * count);
   }
 
   /// Like a pointer, a const object still gives access for writing.

@@ -26,9 +26,11 @@ class Panels {
   static Index padded(Index count) { return (count + width - 1) / width * width; }
   Index padded_count() const { return count_; }
 
-  void set(Index vector, Index entry, Scalar value) {
-    Planar<Scalar>{reals_.data() + offset(vector, entry), width}.set(0, value);
+  /// One entry of the vectors from this one to the end of its panel.
+  Planar<Scalar> at(Index vector, Index entry) {
+    return {reals_.data() + offset(vector, entry), width};
   }
+  void set(Index vector, Index entry, Scalar value) { at(vector, entry).set(0, value); }
 
   const RealOf<Scalar>* address(Index vector, Index entry) const {
     return reals_.data() + offset(vector, entry);
@@ -40,12 +42,12 @@ class Panels {
   }
 
   /// Pack k holds the inner products, over the entries from `first` to `last`, of vector i + k
-  /// with those from j on. i is a multiple of `tile`, and j of the lanes.
-  BUTTERFLY_INLINE std::array<P, tile> inner_products(Index i, Index j, Index first,
-                                                      Index last) const {
+  /// with those of `other` from j on. i is a multiple of `tile`, and j of the lanes.
+  BUTTERFLY_INLINE std::array<P, tile> inner_products(Index i, const Panels& other, Index j,
+                                                      Index first, Index last) const {
     std::array<P, tile> sums{};
     const auto* few = reals_.data() + offset(i, first);
-    const auto* many = reals_.data() + offset(j, first);
+    const auto* many = other.address(j, first);
     for (Index entry = first; entry < last; ++entry, few += step, many += step) {
       const P pack = P::read(many, width);
       BUTTERFLY_UNROLL

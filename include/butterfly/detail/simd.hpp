@@ -98,7 +98,8 @@ BUTTERFLY_INLINE V gather_lanes(const Real* from, const Offset* index,
   return V{from[Index{Step} * index[Lane]]...};
 }
 
-/// Lane k is from[Step * index[k]]. Plain loads, as gather instructions are slow on many processors.
+/// Lane k is from[Step * index[k]]. Plain loads, as gather instructions are slow on many
+/// processors.
 template <class V, int Step = 1, class Real, class Offset>
 BUTTERFLY_INLINE V gather_lanes(const Real* from, const Offset* index) {
   return gather_lanes<V, Step>(from, index, std::make_integer_sequence<int, lane_count<V>()>{});
@@ -141,6 +142,13 @@ struct Interleave {
   }
 };
 
+/// Of interleaved complex numbers z and -z, gives i z.
+struct TimesI {
+  static constexpr int source(int lane, int lanes) {
+    return lane % 2 == 0 ? lanes + lane + 1 : lane - 1;
+  }
+};
+
 template <int Stride, int Half>
 struct ExchangeBlocks {
   static constexpr int source(int lane, int lanes) {
@@ -164,14 +172,22 @@ BUTTERFLY_INLINE void transpose_tile([[maybe_unused]] V* rows) {
   }
 }
 
-template <int Stride = 1, class V>
+/// Each lane becomes the sum of all that are a multiple of `Stride` away.
+template <int Stride, class V>
+BUTTERFLY_INLINE V sum_strided(V value) {
+  if constexpr (Stride >= lane_count<V>()) {
+    return value;
+  } else {
+    return sum_strided<2 * Stride>(value + shuffle<SwapLanes<Stride>>(value, value));
+  }
+}
+
+template <class V>
 BUTTERFLY_INLINE auto sum_lanes(V value) {
   if constexpr (lane_count<V>() == 1) {
     return value;
-  } else if constexpr (Stride == lane_count<V>()) {
-    return +value[0];
   } else {
-    return sum_lanes<2 * Stride>(value + shuffle<SwapLanes<Stride>>(value, value));
+    return +sum_strided<1>(value)[0];
   }
 }
 

@@ -53,13 +53,13 @@ decltype(auto) stored(const Eigen::DenseBase<Derived>& a) {
   }
 }
 
-template <class Stored>
-View<typename Stored::Scalar> view_of(const Stored& a) {
+template <class Storage>
+View<typename Storage::Scalar> view_of(const Storage& a) {
   return {a.data(), a.rows(), a.cols(), a.rowStride(), a.colStride()};
 }
 
-template <class Stored>
-StridedView<typename Stored::Scalar> writable_view_of(Stored& a) {
+template <class Storage>
+StridedView<typename Storage::Scalar> writable_view_of(Storage& a) {
   return {a.data(), a.rows(), a.cols(), a.rowStride(), a.colStride()};
 }
 

@@ -12,17 +12,11 @@
 #include "butterfly/detail/threads.hpp"
 #include "butterfly/detail/view.hpp"
 #include "butterfly/factor/first_stage.hpp"
+#include "butterfly/factor/level_report.hpp"
 #include "butterfly/matrix/network.hpp"
+#include "butterfly/structure/orders.hpp"
 
 namespace butterfly::detail {
-
-/// Two trees, as their leaf orders.
-struct Orders {
-  Indices rows;
-  Indices cols;
-
-  Orders transposed() const { return {cols, rows}; }
-};
 
 /// What a sweep leaves out and keeps, as energies of the scaled matrix.
 struct Losses {
@@ -102,7 +96,8 @@ class Sweeper {
     }
     if (height == 1 && first_stage_.can_merge()) {
       const Index* const cols = &trees_.cols[2 * node];
-      const auto merged = first_stage_.merge(cols, 2 * node + 2 < n_ ? cols + 2 : cols, work[0], line);
+      const auto merged =
+          first_stage_.merge(cols, 2 * node + 2 < n_ ? cols + 2 : cols, work[0], line);
       lost_[n_ / 2 + node] = merged.lost;
       for (const Index half : {0, 1}) store(0, node, half, merged.directions[half]);
       return;
@@ -133,6 +128,7 @@ template <class Scalar>
 struct RankOneFactors {
   Network<Scalar> network;
   double relative_error;
+  std::vector<LevelReport> levels;
 };
 
 /// Sweeps along whichever side is contiguous. Without a `scale`, the entries are yet to be checked:
@@ -167,7 +163,18 @@ RankOneFactors<Scalar> rank_one_factors(View<Scalar> a, std::optional<RealOf<Sca
     for (Index k = 0; k < a.rows; ++k) last_stage[k] /= *scale;
     require_no_overflow("factorize", last_stage, a.rows, *scale);
   }
-  return {flip ? transposed(network) : std::move(network), swept->losses.relative_error()};
+  const Losses& losses = swept->losses;
+  const int depth = ceil_log2(a.rows);
+  std::vector<LevelReport> levels;
+  for (int level = 1; level < depth; ++level) {
+    const Index nodes = power_of_two(flip ? level : depth - level);
+    const double lost =
+        std::accumulate(losses.merges.begin() + nodes, losses.merges.begin() + 2 * nodes, 0.0);
+    levels.push_back(
+        {level, depth - level, 1, 1, lost > 0 ? std::sqrt(lost / losses.energy()) : 0});
+  }
+  return {flip ? transposed(network) : std::move(network), losses.relative_error(),
+          std::move(levels)};
 }
 
 }  // namespace butterfly::detail

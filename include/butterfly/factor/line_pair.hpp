@@ -107,9 +107,10 @@ struct Projection {
   BUTTERFLY_INLINE P kept(P first, P second) const {
     return (first * conjugate_x).plus(second, conjugate_y);
   }
+  BUTTERFLY_INLINE P left_out(P first, P second) const { return (first * y).plus(second, minus_x); }
   /// Taken directly: as a difference of energies it would lose half its digits.
   BUTTERFLY_INLINE typename P::V lost(P first, P second) const {
-    return (first * y).plus(second, minus_x).energy();
+    return left_out(first, second).energy();
   }
 };
 

@@ -119,8 +119,8 @@ BlockChain<Scalar> monarch_chain(View<Scalar> view, const Partition& rows, const
   const Matrix<Wide<Scalar>> a = widened(view, scale);
   const Index across = cols.group_count();
   const Index down = rows.group_count();
-  BlockFactor<Scalar> left{a.rows(), down * across, {}, Vector<Scalar>(a.rows() * across)};
-  BlockFactor<Scalar> right{down * across, a.cols(), {}, Vector<Scalar>(down * a.cols())};
+  BlockFactor<Scalar> left(down * across, false);
+  BlockFactor<Scalar> right(a.cols(), false);
   BlockChain<Scalar> chain{{}, Indices(a.rows()), {}};
 
   // Equal row groups are interleaved, which gives the supports of the paper.
@@ -129,28 +129,32 @@ BlockChain<Scalar> monarch_chain(View<Scalar> view, const Partition& rows, const
   for (Index i = 0, first = 0; i < down; first += length(rows.groups()[i++])) {
     const Indices& group = rows.groups()[i];
     const Slice wires = equal ? Slice{i, length(group), down} : Slice{first, length(group), 1};
-    left.blocks.push_back({wires, {i, across, down}, first * across});
+    left.add_block(wires, across);
     for (Index k = 0; k < wires.count; ++k) chain.output[wires[k]] = group[k];
   }
+  for (const Indices& group : cols.groups()) {
+    right.add_block({right.rows, down, 1}, length(group));
+    chain.input.insert(chain.input.end(), group.begin(), group.end());
+  }
+  left.allocate();
+  right.allocate();
+  std::iota(right.picks.begin(), right.picks.end(), 0);
   RankOneFit<Wide<Scalar>> block;
   for (Index j = 0; j < across; ++j) {
-    const Indices& group = cols.groups()[j];
-    const Index first = length(chain.input);
-    right.blocks.push_back({{j * down, down, 1}, {first, length(group), 1}, first * down});
-    chain.input.insert(chain.input.end(), group.begin(), group.end());
     for (Index i = 0; i < down; ++i) {
-      block.fit(a, rows.groups()[i], group);
+      block.fit(a, rows.groups()[i], cols.groups()[j]);
       const Block& target = left.blocks[i];
+      left.picks_of(target)[j] = static_cast<std::uint32_t>(j * down + i);
       for (Index k = 0; k < target.rows.count; ++k) {
-        left.values[target.offset + j * target.rows.count + k] =
+        left.values_of(target)[j * target.rows.count + k] =
             static_cast<Scalar>(block.left(k) / scale);
       }
-      for (Index k = 0; k < length(group); ++k) {
-        right.values[(first + k) * down + i] = static_cast<Scalar>(block.right(k));
+      for (Index k = 0; k < right.blocks[j].cols; ++k) {
+        right.values_of(right.blocks[j])[k * down + i] = static_cast<Scalar>(block.right(k));
       }
     }
   }
-  require_no_overflow("monarch", left.values.data(), left.values.size(), scale);
+  require_no_overflow("monarch", left.values.data(), left.value_count, scale);
   chain.factors = {std::move(left), std::move(right)};
   return chain;
 }

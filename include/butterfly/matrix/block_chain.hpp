@@ -2,12 +2,13 @@
 #pragma once
 
 #include <algorithm>
-#include <utility>
+#include <cstdint>
 #include <vector>
 
-#include "butterfly/detail/threads.hpp"
-#include "butterfly/detail/view.hpp"
-#include "butterfly/matrix/network_operator.hpp"
+#include "butterfly/detail/scalar.hpp"
+#include "butterfly/detail/simd.hpp"
+#include "butterfly/matrix/variant.hpp"
+#include "butterfly/structure/support.hpp"
 
 namespace butterfly::detail {
 
@@ -22,17 +23,55 @@ struct Slice {
 
 struct Block {
   Slice rows;
-  Slice cols;
-  Index offset;  ///< Of its entries, column by column, among the factor's values.
+  Index cols;  ///< Those that have coefficients.
+  Index first_pick;
+  Index first_value;
 };
 
-/// A sparse factor whose blocks do not overlap.
+/// A sparse factor, each of whose rows lies in at most one block.
+///
+/// A block's `picks` name its columns, and its `values` come column by column. In an interpolative
+/// factor the block is [I T]: its picks begin with one for each row, and only T is stored.
 template <class Scalar>
 struct BlockFactor {
-  Index rows;
+  /// The kernels read whole registers, so zeros follow the last value.
+  static constexpr Index padding = cache_line_bytes / Index{sizeof(float)};
+
+  Index rows = 0;
   Index cols;
+  bool interpolative;
+  Index pick_count = 0;
+  Index value_count = 0;
   std::vector<Block> blocks;
-  Vector<Scalar> values;
+  std::vector<std::uint32_t> picks;
+  std::vector<Scalar> values;
+
+  BlockFactor(Index inputs, bool is_interpolative)
+      : cols(inputs), interpolative(is_interpolative) {}
+
+  /// An empty block takes no place in the list. Call allocate() after the last.
+  void add_block(Slice block_rows, Index block_cols) {
+    if (block_rows.count == 0) return;
+    rows = std::max(rows, block_rows[block_rows.count - 1] + 1);
+    if (block_cols == 0 && !interpolative) return;
+    blocks.push_back({block_rows, block_cols, pick_count, value_count});
+    pick_count += passed(blocks.back()) + block_cols;
+    value_count += block_rows.count * block_cols;
+  }
+
+  void allocate() {
+    picks.resize(pick_count);
+    values.resize(value_count + padding);
+  }
+
+  /// The inputs that a block passes on as they are.
+  Index passed(const Block& block) const { return interpolative ? block.rows.count : 0; }
+  std::uint32_t* picks_of(const Block& block) { return picks.data() + block.first_pick; }
+  const std::uint32_t* picks_of(const Block& block) const {
+    return picks.data() + block.first_pick;
+  }
+  Scalar* values_of(const Block& block) { return values.data() + block.first_value; }
+  const Scalar* values_of(const Block& block) const { return values.data() + block.first_value; }
 };
 
 /// Wire i starts as x[input[i]], passes the factors from last to first, and ends as y[output[i]].
@@ -41,67 +80,35 @@ struct BlockChain {
   Indices input;
   Indices output;
   std::vector<BlockFactor<Scalar>> factors;
-};
 
-/// Calls visit(i, j, value) for each stored entry of the factor's `variant`.
-template <class Scalar, class Visit>
-void for_each_entry(const BlockFactor<Scalar>& factor, Variant variant, const Visit& visit) {
-  for (const Block& block : factor.blocks) {
-    const Scalar* value = factor.values.data() + block.offset;
-    for (Index j = 0; j < block.cols.count; ++j) {
-      for (Index i = 0; i < block.rows.count; ++i, ++value) {
-        const Scalar entry = variant.conjugated ? conjugate(*value) : *value;
-        if (variant.transposed) {
-          visit(block.cols[j], block.rows[i], entry);
-        } else {
-          visit(block.rows[i], block.cols[j], entry);
-        }
-      }
-    }
+  Index value_count() const {
+    Index count = 0;
+    for (const BlockFactor<Scalar>& factor : factors) count += factor.value_count;
+    return count;
   }
-}
-
-template <class Scalar>
-const BlockFactor<Scalar>& factor_of(const BlockChain<Scalar>& chain, Variant variant, Index l) {
-  return chain.factors[variant.transposed ? length(chain.factors) - 1 - l : l];
-}
+};
 
 template <class Scalar>
 Eigen::SparseMatrix<Scalar> sparse_factor(const BlockChain<Scalar>& chain, Variant variant,
                                           Index l) {
-  const BlockFactor<Scalar>& factor = factor_of(chain, variant, l);
+  const auto& factor = chain.factors[variant.transposed ? length(chain.factors) - 1 - l : l];
   std::vector<Eigen::Triplet<Scalar, Index>> entries;
-  for_each_entry(factor, variant,
-                 [&](Index i, Index j, Scalar value) { entries.emplace_back(i, j, value); });
+  const auto add = [&](Index i, Index j, Scalar value) {
+    if (variant.transposed) std::swap(i, j);
+    entries.emplace_back(i, j, variant.conjugated ? conjugate(value) : value);
+  };
+  for (const Block& block : factor.blocks) {
+    const std::uint32_t* pick = factor.picks_of(block);
+    const Scalar* value = factor.values_of(block);
+    for (Index i = 0; i < factor.passed(block); ++i) add(block.rows[i], *pick++, 1);
+    for (Index j = 0; j < block.cols; ++j) {
+      for (Index i = 0; i < block.rows.count; ++i) add(block.rows[i], pick[j], *value++);
+    }
+  }
   Eigen::SparseMatrix<Scalar> sparse(variant.transposed ? factor.cols : factor.rows,
                                      variant.transposed ? factor.rows : factor.cols);
-  sparse.setFromTriplets(entries.begin(), entries.end());
+  if (!entries.empty()) sparse.setFromTriplets(entries.begin(), entries.end());
   return sparse;
-}
-
-template <class Scalar>
-void apply_chain(const BlockChain<Scalar>& chain, Variant variant, View<Scalar> x,
-                 StridedView<Scalar> y, int threads) {
-  const Indices& input = variant.transposed ? chain.output : chain.input;
-  const Indices& output = variant.transposed ? chain.input : chain.output;
-  Index widest = 0;
-  Index entries = 0;
-  for (const auto& factor : chain.factors) {
-    widest = std::max({widest, factor.rows, factor.cols});
-    entries += factor.values.size();
-  }
-  parallel_for(x.cols, threads_for(entries * x.cols, threads), [&](Index column) {
-    Scalar* from = scratch<BlockChain<Scalar>, Scalar>(2 * widest);
-    Scalar* to = from + widest;
-    for (Index i = 0; i < x.rows; ++i) from[i] = x(input[i], column);
-    for (Index l = length(chain.factors) - 1; l >= 0; --l) {
-      std::fill_n(to, widest, Scalar{0});
-      for_each_entry(factor_of(chain, variant, l), variant,
-                     [&](Index i, Index j, Scalar value) { to[i] += value * from[j]; });
-      std::swap(from, to);
-    }
-    for (Index i = 0; i < y.rows; ++i) y(output[i], column) = from[i];
-  });
 }
 
 }  // namespace butterfly::detail

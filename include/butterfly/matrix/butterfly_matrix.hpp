@@ -6,8 +6,8 @@
 #include <type_traits>
 #include <utility>
 
-#include "butterfly/matrix/block_chain.hpp"
 #include "butterfly/matrix/cast.hpp"
+#include "butterfly/matrix/chain_product.hpp"
 #include "butterfly/matrix/network_operator.hpp"
 
 namespace butterfly {
@@ -34,6 +34,22 @@ auto part_of(StridedView<Element> view, Index part) {
   return StridedView<std::remove_pointer_t<decltype(data)>>{
       data, view.rows, view.cols, 2 * view.row_stride, 2 * view.col_stride};
 }
+
+/// The stored form of an operator, for saving it.
+struct Stored {
+  template <class Operator>
+  static auto* network(const Operator& b) {
+    return b.network_ ? &b.network_->stored() : nullptr;
+  }
+  template <class Operator>
+  static auto* chain(const Operator& b) {
+    return b.chain_.get();
+  }
+  template <class Operator>
+  static Variant variant(const Operator& b) {
+    return b.variant_;
+  }
+};
 
 }  // namespace detail
 
@@ -151,12 +167,11 @@ class ButterflyMatrix {
     return dense;
   }
 
-  /// The scalars in the factors: 2 N log2 N for the rank-one model.
+  /// The scalars in the factors: 2 N log2 N for the rank-one model. The ones of an interpolative
+  /// factor, which factor(l) shows, are neither stored nor counted.
   Index parameter_count() const {
     if (network_) return rows() == 1 ? 1 : 2 * network_->stored().own.size();
-    Index count = 0;
-    for (Index l = 0; l < factor_count(); ++l) count += chain_->factors[l].values.size();
-    return count;
+    return chain_ ? chain_->value_count() : 0;
   }
 
   Index factor_count() const {
@@ -177,6 +192,8 @@ class ButterflyMatrix {
   Permutation column_permutation() const { return permutation(variant_.transposed); }
 
  private:
+  friend struct detail::Stored;
+
   /// Of the stored operator's output or input.
   Index extent(bool output) const {
     if (network_) return network_->stored().size();

@@ -35,9 +35,18 @@ template <class Other, class Scalar>
 BlockChain<Other> cast_to(const BlockChain<Scalar>& chain) {
   BlockChain<Other> result{chain.input, chain.output, {}};
   for (const BlockFactor<Scalar>& factor : chain.factors) {
-    require_in_range<Other>(length(result.factors), factor.values.cwiseAbs().maxCoeff());
-    result.factors.push_back(
-        {factor.rows, factor.cols, factor.blocks, factor.values.template cast<Other>()});
+    BlockFactor<Other> other(factor.cols, factor.interpolative);
+    for (const Block& block : factor.blocks) other.add_block(block.rows, block.cols);
+    other.rows = factor.rows;
+    other.picks = factor.picks;
+    other.values.reserve(factor.values.size());
+    double largest = factor.interpolative ? 1 : 0;
+    for (const Scalar value : factor.values) {
+      largest = std::max<double>(largest, largest_part(value));
+      other.values.push_back(from_parts<Other>(std::real(value), std::imag(value)));
+    }
+    require_in_range<Other>(length(result.factors), largest);
+    result.factors.push_back(std::move(other));
   }
   return result;
 }

@@ -1,6 +1,7 @@
 // The factors of the rank-one model, as a network of 2 x 2 blocks between two permutations.
 #pragma once
 
+#include <array>
 #include <stdexcept>
 
 #include "butterfly/detail/scalar.hpp"
@@ -56,21 +57,22 @@ Network<Scalar> inverted(const Network<Scalar>& network) {
   for (Index t = 0; t < network.stages(); ++t) {
     for (Index i = 0; i < network.size(); ++i) {
       const Index j = i ^ network.stride(t);
-      Eigen::Matrix<Wide<Scalar>, 2, 2> block;
-      block << network.own(i, t), network.cross(i, t), network.cross(j, t), network.own(j, t);
+      std::array<Wide<Scalar>, 4> block{network.own(i, t), network.cross(i, t), network.cross(j, t),
+                                        network.own(j, t)};
       double largest = 0;
-      for (Index k = 0; k < 4; ++k) largest = std::max(largest, largest_part(block(k)));
+      for (const Wide<Scalar> entry : block) largest = std::max(largest, largest_part(entry));
       const double scale = unit_scale(largest);
-      block *= scale;
-      const Wide<Scalar> determinant = block(0, 0) * block(1, 1) - block(0, 1) * block(1, 0);
+      double energy = 0;
+      for (Wide<Scalar>& entry : block) energy += squared(entry *= scale);
+      const Wide<Scalar> determinant = block[0] * block[3] - block[1] * block[2];
       // The ratio of the two sides is within a factor of two of the block's condition number.
-      if (!(std::abs(determinant) > 4 * epsilon<Scalar> * block.squaredNorm())) {
+      if (!(std::abs(determinant) > 4 * epsilon<Scalar> * energy)) {
         throw std::domain_error(join("butterfly::ButterflyMatrix::solve: the block in rows ", i,
                                      " and ", j, " of factor(", network.stages() - 1 - t,
                                      ") is singular to working precision; all must be invertible"));
       }
-      inverse_transpose.own(i, t) = static_cast<Scalar>(block(1, 1) / determinant * scale);
-      inverse_transpose.cross(i, t) = static_cast<Scalar>(-block(1, 0) / determinant * scale);
+      inverse_transpose.own(i, t) = static_cast<Scalar>(block[3] / determinant * scale);
+      inverse_transpose.cross(i, t) = static_cast<Scalar>(-block[2] / determinant * scale);
     }
   }
   return transposed(inverse_transpose);

@@ -7,15 +7,9 @@
 #include "butterfly/detail/lazy.hpp"
 #include "butterfly/matrix/panel_kernel.hpp"
 #include "butterfly/matrix/single_kernel.hpp"
+#include "butterfly/matrix/variant.hpp"
 
 namespace butterfly::detail {
-
-/// Which relative of the stored operator is meant.
-struct Variant {
-  bool transposed = false;
-  bool conjugated = false;
-  bool inverted = false;
-};
 
 template <class Scalar>
 class NetworkOperator {
@@ -26,9 +20,9 @@ class NetworkOperator {
 
   Network<Scalar> network(Variant variant) const {
     Network<Scalar> result = variant.transposed ? transposed(network_) : network_;
-    if (variant.conjugated) {
-      result.own = result.own.conjugate();
-      result.cross = result.cross.conjugate();
+    for (Index k = 0; is_complex<Scalar> && variant.conjugated && k < result.own.size(); ++k) {
+      result.own(k) = conjugate(result.own(k));
+      result.cross(k) = conjugate(result.cross(k));
     }
     return variant.inverted ? inverted(result) : result;
   }

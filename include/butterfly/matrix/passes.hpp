@@ -3,6 +3,7 @@
 
 #include <array>
 
+#include "butterfly/detail/scratch.hpp"
 #include "butterfly/matrix/plan.hpp"
 
 namespace butterfly::detail {
@@ -12,18 +13,6 @@ inline constexpr Index cached_bytes = Index{16} * 1024;
 
 template <class Scalar>
 inline constexpr Index reals_per_pack = Index{parts<Scalar>} * Pack<Scalar>::lanes;
-
-/// Memory of the calling thread that only grows, so that repeated products allocate nothing.
-/// Each `Owner` has its own, aligned to a cache line.
-template <class Owner, class Element>
-Element* scratch(Index count) {
-  constexpr std::size_t line = 64;
-  thread_local Vector<Element> buffer;
-  const Index padded = count + static_cast<Index>(line / sizeof(Element));
-  if (buffer.size() < padded) buffer.resize(padded);
-  const std::size_t excess = reinterpret_cast<std::uintptr_t>(buffer.data()) % line;
-  return buffer.data() + (line - excess) % line / sizeof(Element);
-}
 
 /// Reads the coefficients of a plan in one layout and one form.
 template <class Scalar, Layout Lanes, bool Scaled>

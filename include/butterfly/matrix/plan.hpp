@@ -46,15 +46,15 @@ struct Plan {
 /// Rewrites `cross` for the scaled form and returns the diagonal. Returns nothing, and leaves
 /// `cross` spoilt, when a zero or an extreme ratio among the coefficients rules that form out.
 template <class Scalar>
-std::optional<Vector<Scalar>> move_scales_to_the_end(Network<Scalar>& network) {
+std::optional<std::vector<Scalar>> move_scales_to_the_end(Network<Scalar>& network) {
   using Limits = std::numeric_limits<RealOf<Scalar>>;
   // Half the exponent range is left for the data, and an overflow is caught when it happens.
   const double widest = std::sqrt(static_cast<double>(Limits::max()));
   const auto within = [](Wide<Scalar> value, double least, double most) {
     return is_finite(value) && largest_part(value) >= least && largest_part(value) <= most;
   };
-  Vector<Wide<Scalar>> scale = Vector<Wide<Scalar>>::Ones(network.size());
-  Vector<Wide<Scalar>> next(network.size());
+  std::vector<Wide<Scalar>> scale(network.size(), 1);
+  std::vector<Wide<Scalar>> next(network.size());
   for (Index t = 0; t < network.stages(); ++t) {
     for (Index i = 0; i < network.size(); ++i) {
       next[i] = Wide<Scalar>(network.own(i, t)) * scale[i];
@@ -67,7 +67,7 @@ std::optional<Vector<Scalar>> move_scales_to_the_end(Network<Scalar>& network) {
     }
     scale.swap(next);
   }
-  return scale.template cast<Scalar>();
+  return std::vector<Scalar>(scale.begin(), scale.end());
 }
 
 /// Appends coefficients to a plan, one pack of `width` wires at a time.
@@ -109,10 +109,10 @@ template <class Scalar>
 Plan<Scalar> make_plan(Network<Scalar> network, Layout layout, bool may_scale) {
   const Index n = network.size();
   const int stages = ceil_log2(n);
-  std::optional<Vector<Scalar>> diagonal;
+  std::optional<std::vector<Scalar>> diagonal;
   if (may_scale || n == 1) {
     Network<Scalar> scaled = network;
-    diagonal = n == 1 ? Vector<Scalar>(network.own) : move_scales_to_the_end(scaled);
+    diagonal = n == 1 ? std::vector<Scalar>{network.own(0)} : move_scales_to_the_end(scaled);
     if (diagonal) network = std::move(scaled);
   }
 

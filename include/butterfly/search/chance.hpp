@@ -1,4 +1,4 @@
-// How well the rank-one model fits a matrix that has no structure.
+// How well the model fits a matrix that has no structure.
 #pragma once
 
 #include <algorithm>
@@ -8,20 +8,37 @@
 
 namespace butterfly::detail {
 
-/// Whether `error` is clearly below what a search reaches on n x n independent Gaussian entries.
-inline bool beats_chance(Index n, bool complex, double error) {
-  // Fixed trees leave the share of the energy that the model has no freedom for. The search
-  // raises that share to a power, which measurements from N = 8 to 2048 put at or below these.
-  const double search_power = complex ? 2.7 : 3.4;
+/// With fixed trees, independent Gaussian entries keep as squared error the share of their freedom
+/// that the model lacks. A search raises that share to a power. Measurements at rank one, from
+/// N = 8 to 2048, put it at or below these.
+inline double search_power(bool complex) { return complex ? 2.7 : 3.4; }
+
+/// Whether `error` is clearly below what random entries reach with a model of `freedom` scalars.
+inline bool error_beats_chance(Index entries, Index freedom, bool complex, double error) {
   constexpr double clearly = 1.5;
   constexpr double false_alarms = 1e-4;
-  const Index unfitted = n * (n - ceil_log2(n) - 1);
-  if (unfitted <= 0) return false;  // Every matrix of size 1 or 2 fits exactly.
-  const auto freedom = static_cast<double>(unfitted);
-  const double chance = std::pow(freedom / static_cast<double>(n * n), search_power / 2);
-  // With few degrees of freedom, luck alone gives t times the usual error about once in t^-freedom.
-  const double luck = std::pow(false_alarms, 1 / (complex ? 2 * freedom : freedom));
+  if (freedom >= entries) return false;  // Every matrix fits exactly.
+  const auto unfitted = static_cast<double>(entries - freedom);
+  const double chance =
+      std::pow(unfitted / static_cast<double>(entries), search_power(complex) / 2);
+  // With few degrees of freedom, luck alone gives t times the usual error about once in
+  // t^-unfitted.
+  const double luck = std::pow(false_alarms, 1 / (complex ? 2 * unfitted : unfitted));
   return error < std::min(std::pow(chance, clearly), chance * luck);
+}
+
+/// Whether `freedom` scalars are clearly fewer than random entries need for this error.
+inline bool storage_beats_chance(Index entries, Index freedom, bool complex, double error) {
+  constexpr double clearly = 0.75;
+  const double needed = 1 - std::pow(error, 2 / search_power(complex));
+  return static_cast<double>(freedom) < clearly * needed * static_cast<double>(entries) &&
+         error_beats_chance(entries, freedom, complex, error);
+}
+
+/// For the rank-one model of size n, whose factors can trade all but n (log2 n + 1) of their
+/// scalars.
+inline bool beats_chance(Index n, bool complex, double error) {
+  return error_beats_chance(n * n, n * (ceil_log2(n) + 1), complex, error);
 }
 
 }  // namespace butterfly::detail

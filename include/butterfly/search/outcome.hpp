@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "butterfly/factor/hierarchical.hpp"
+#include "butterfly/structure/orders.hpp"
 #include "butterfly/structure/partition.hpp"
 
 namespace butterfly {
@@ -27,10 +27,6 @@ struct SearchOutcome {
   bool consistent = true;  ///< False when the partitions of the levels do not nest.
   std::vector<LevelOutcome> levels{};
 };
-
-inline Orders given_order(Index rows, Index cols) {
-  return {first_indices(rows), first_indices(cols)};
-}
 
 }  // namespace detail
 }  // namespace butterfly

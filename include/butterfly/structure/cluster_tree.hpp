@@ -8,6 +8,7 @@
 
 #include "butterfly/detail/bits.hpp"
 #include "butterfly/detail/checks.hpp"
+#include "butterfly/detail/view.hpp"
 #include "butterfly/structure/partition.hpp"
 
 namespace butterfly {
@@ -69,6 +70,26 @@ inline bool place_groups(Indices& order, const Indices& coarse_edges, const Indi
   return true;
 }
 
+/// Sorts the points of a node along the axis on which they spread most, and then those of its
+/// children.
+template <class Real>
+void sort_into_kd_tree(View<Real> points, Index* leaves, Index count) {
+  if (count < 2) return;
+  Index axis = 0;
+  double widest = 0;
+  for (Index d = 0; d < points.cols; ++d) {
+    const auto [low, high] = std::minmax_element(
+        leaves, leaves + count, [&](Index a, Index b) { return points(a, d) < points(b, d); });
+    if (points(*high, d) - points(*low, d) <= widest) continue;
+    widest = points(*high, d) - points(*low, d);
+    axis = d;
+  }
+  std::stable_sort(leaves, leaves + count,
+                   [&](Index a, Index b) { return points(a, axis) < points(b, axis); });
+  sort_into_kd_tree(points, leaves, (count + 1) / 2);
+  sort_into_kd_tree(points, leaves + (count + 1) / 2, count / 2);
+}
+
 }  // namespace detail
 
 /// A tree in which a node of s leaves has as children its first ceil(s / 2) leaves and the rest.
@@ -89,6 +110,23 @@ class ClusterTree {
   static ClusterTree bit_reversed(Index n) {
     detail::require_power_of_two("ClusterTree::bit_reversed", "n", n);
     return ClusterTree(detail::bit_reversal(n));
+  }
+
+  /// The k-d tree of the rows of `points`, one point each: a node splits at the median of the axis
+  /// on which its points spread most. A complex coordinate counts as two.
+  ///
+  /// Throws std::invalid_argument unless the points are finite and there is at least one.
+  template <class Derived>
+  static ClusterTree from_points(const Eigen::DenseBase<Derived>& points) {
+    const auto& storage = detail::stored(points);
+    const auto view = detail::view_of(storage);
+    const auto wide = detail::widened(
+        view.transposed(), detail::checked_scale("ClusterTree::from_points", "points", view));
+    const Index size = view.cols * detail::parts<typename Derived::Scalar>;
+    std::vector<Index> order = detail::first_indices(view.rows);
+    detail::sort_into_kd_tree<double>({detail::as_reals(wide.data()), view.rows, size, size, 1},
+                                      order.data(), view.rows);
+    return ClusterTree(std::move(order));
   }
 
   /// A tree that has each of `partitions` as the nodes of one depth, or none when they do not nest

@@ -11,10 +11,9 @@
 #include <functional>
 #include <vector>
 
-#include "butterfly/detail/random.hpp"
-#include "butterfly/detail/tracker.hpp"
 #include "butterfly/detail/vectors.hpp"
 #include "butterfly/factor/hierarchical.hpp"
+#include "butterfly/search/context.hpp"
 
 namespace butterfly::detail {
 
@@ -39,24 +38,6 @@ struct Lines {
 
 /// For each position, 1 in the first half of its group and 0 in the second.
 using Sides = std::vector<float>;
-
-/// What every step of a search needs beside its data.
-struct Context {
-  Random random;
-  int threads;
-  Tracker tracker;
-
-  /// Calls task(first, last) on ranges that depend only on the sizes, and are quickly done.
-  void for_ranges(Index count, Index entries_each,
-                  const std::function<void(Index, Index)>& task) const {
-    constexpr Index entries_per_task = Index{1} << 16;
-    const Index step = std::max<Index>(1, entries_per_task / entries_each);
-    parallel_ranges(count, step, threads, [&](Index first, Index last) {
-      tracker.report();
-      task(first, last);
-    });
-  }
-};
 
 /// Takes the square root of each magnitude, `roots` times. That keeps the rank of a rank-one
 /// block, and stops a few huge entries from deciding everything.

@@ -19,7 +19,7 @@ struct CostTable {
   void resize(Index items, Index padded) {
     count = items;
     stride = padded + 16;  // Rows a power of two apart would fight over the cache's sets.
-    if (costs.size() < stride * padded) costs.resize(stride * padded);
+    grow(costs, stride * padded);
   }
   float* row(Index i) { return costs.data() + i * stride; }
   const float* row(Index i) const { return costs.data() + i * stride; }

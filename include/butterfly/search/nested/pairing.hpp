@@ -59,7 +59,8 @@ class Pairer {
                                                     Index i, Index j) {
     std::array<V, tile> sums{};
     for (Index block = 0, d = 0; block < sketch.blocks(); ++block, d += sketch.block_size()) {
-      const auto products = sketch.entries().inner_products(i, j, d, d + sketch.block_size());
+      const auto products =
+          sketch.entries().inner_products(i, sketch.entries(), j, d, d + sketch.block_size());
       const V many = sketch.energies().get(j, block).re;
       const float* const few = sketch.energies().address(i, block);
       BUTTERFLY_UNROLL

@@ -1,0 +1,61 @@
+// The blocks into which two trees cut a matrix, at each level of the general model.
+#pragma once
+
+#include <algorithm>
+
+#include "butterfly/detail/bits.hpp"
+#include "butterfly/detail/random.hpp"
+
+namespace butterfly::detail {
+
+/// A stretch of a leaf order.
+struct Span {
+  Index first;
+  Index count;
+
+  Span half(Index which) const {
+    const Index larger = (count + 1) / 2;
+    return which == 0 ? Span{first, larger} : Span{first + larger, count - larger};
+  }
+};
+
+/// Node `number` of the 2^depth at that depth of a tree of n leaves. Below a leaf it may be empty.
+inline Span node_span(Index n, int depth, Index number) {
+  Span span{0, n};
+  for (int bit = depth - 1; bit >= 0; --bit) span = span.half((number >> bit) & 1);
+  return span;
+}
+
+/// One leaf from each of at most `most` equal stretches of a node.
+inline Indices thinned(const Indices& order, Span node, Index most, Random& random) {
+  const Index count = std::min(most, node.count);
+  Indices leaves(count);
+  for (Index k = 0; k < count; ++k) {
+    const Index first = k * node.count / count;
+    leaves[k] = order[node.first + first + random.below((k + 1) * node.count / count - first)];
+  }
+  return leaves;
+}
+
+/// The model's L.
+inline int full_depth(Index rows, Index cols) { return ceil_log2(std::min(rows, cols)); }
+
+/// Level l pairs the row nodes at depth l with the column nodes at depth `depth` - l. The levels
+/// from `first` to `last` are compressed, and with none of them the matrix stays dense.
+struct Levels {
+  int depth = 0;
+  int first = 0;
+  int last = -1;
+};
+
+/// The levels that have a block of more than `rank` rows and columns.
+inline Levels levels_for_rank(Index rows, Index cols, Index rank) {
+  const int depth = full_depth(rows, cols);
+  Levels levels{depth, 0, depth};
+  while (levels.first <= depth && node_span(cols, depth - levels.first, 0).count <= rank)
+    ++levels.first;
+  while (levels.last >= 0 && node_span(rows, levels.last, 0).count <= rank) --levels.last;
+  return levels;
+}
+
+}  // namespace butterfly::detail

@@ -1,0 +1,79 @@
+// The product of a chain of block factors with vectors: picks the kernel, and spreads it over
+// threads.
+#pragma once
+
+#include <algorithm>
+#include <utility>
+
+#include "butterfly/detail/scratch.hpp"
+#include "butterfly/detail/threads.hpp"
+#include "butterfly/detail/view.hpp"
+#include "butterfly/matrix/block_kernel.hpp"
+
+namespace butterfly::detail {
+
+/// Takes `in` through all the factors, with `out` as the other buffer. Returns the one with the
+/// result.
+template <class Wires, class Scalar, class Wire = typename Wires::Wire>
+Wire* run_chain(const BlockChain<Scalar>& chain, bool transposed, Wire* in, Wire* out,
+                int threads) {
+  constexpr Index values_per_task = Index{1} << 16;
+  for (Index k = 0, count = length(chain.factors); k < count; ++k, std::swap(in, out)) {
+    const BlockFactor<Scalar>& factor = chain.factors[transposed ? k : count - 1 - k];
+    std::fill_n(out, transposed ? factor.cols : factor.rows, Wire{});
+    if (transposed) {
+      add_transposed_blocks<Wires>(factor, in, out);
+      continue;
+    }
+    const Index blocks = length(factor.blocks);
+    parallel_ranges(
+        blocks, blocks / (1 + factor.value_count / values_per_task) + 1, threads,
+        [&](Index first, Index last) { apply_blocks<Wires>(factor, first, last, in, out); });
+  }
+  return in;
+}
+
+/// X and Y must not overlap.
+template <class Scalar>
+void apply_chain(const BlockChain<Scalar>& chain, Variant variant, View<Scalar> x,
+                 StridedView<Scalar> y, int threads) {
+  using P = Pack<Scalar>;
+  const Indices& input = variant.transposed ? chain.output : chain.input;
+  const Indices& output = variant.transposed ? chain.input : chain.output;
+  Index widest = 0;
+  for (const auto& factor : chain.factors) widest = std::max({widest, factor.rows, factor.cols});
+  // conj(B) x = conj(B conj(x)).
+  const auto turned = [&](Scalar value) { return variant.conjugated ? conjugate(value) : value; };
+
+  // A panel costs the same however full it is: about as much as three vectors one by one.
+  const Index singles = has_vector_wires && x.cols % P::lanes < 3 ? x.cols % P::lanes : 0;
+  const Index in_panels = x.cols - singles;
+  const int team = threads_for(chain.value_count() * in_panels / P::lanes, threads);
+  parallel_ranges(in_panels, P::lanes, team, [&](Index first, Index last) {
+    auto* const reals =
+        scratch<BlockChain<Scalar>, RealOf<Scalar>>(2 * widest * parts<Scalar> * P::lanes);
+    P* wires = reinterpret_cast<P*>(reals);
+    const auto lanes = [&](Index i) {
+      return Planar<Scalar>{reinterpret_cast<RealOf<Scalar>*>(wires + i), P::lanes};
+    };
+    for (Index i = 0; i < x.rows; ++i) {
+      wires[i] = P{};
+      for (Index j = first; j < last; ++j) lanes(i).set(j - first, turned(x(input[i], j)));
+    }
+    wires = run_chain<PanelWires<Scalar>>(chain, variant.transposed, wires, wires + widest, 1);
+    for (Index i = 0; i < y.rows; ++i) {
+      for (Index j = first; j < last; ++j) y(output[i], j) = turned(lanes(i).get(j - first));
+    }
+  });
+  if constexpr (has_vector_wires) {
+    for (Index j = in_panels; j < x.cols; ++j) {
+      Scalar* wires = scratch<BlockFactor<Scalar>, Scalar>(2 * widest);
+      for (Index i = 0; i < x.rows; ++i) wires[i] = turned(x(input[i], j));
+      wires =
+          run_chain<VectorWires<Scalar>>(chain, variant.transposed, wires, wires + widest, threads);
+      for (Index i = 0; i < y.rows; ++i) y(output[i], j) = turned(wires[i]);
+    }
+  }
+}
+
+}  // namespace butterfly::detail

@@ -1,0 +1,30 @@
+// What every step of a search needs beside its data.
+#pragma once
+
+#include <algorithm>
+#include <functional>
+
+#include "butterfly/detail/random.hpp"
+#include "butterfly/detail/threads.hpp"
+#include "butterfly/detail/tracker.hpp"
+
+namespace butterfly::detail {
+
+struct Context {
+  Random random;
+  int threads;
+  Tracker tracker;
+
+  /// Calls task(first, last) on ranges that depend only on the sizes, and are quickly done.
+  void for_ranges(Index count, Index entries_each,
+                  const std::function<void(Index, Index)>& task) const {
+    constexpr Index entries_per_task = Index{1} << 16;
+    const Index step = std::max<Index>(1, entries_per_task / entries_each);
+    parallel_ranges(count, step, threads, [&](Index first, Index last) {
+      tracker.report();
+      task(first, last);
+    });
+  }
+};
+
+}  // namespace butterfly::detail
