@@ -26,7 +26,10 @@ add_test_group(butterfly_tests operators matrix/*_test.cpp structure/*_test.cpp 
 add_test_group(butterfly_tests searches search/*_test.cpp factor/*_test.cpp *_test.cpp)
 add_test_group(butterfly_tests parts cluster/*_test.cpp io/*_test.cpp)
 
-foreach(tag search factorize factor matrix cluster structure detail gallery io)
+target_compile_definitions(butterfly_tests PRIVATE
+  BUTTERFLY_FIXTURES="${CMAKE_CURRENT_SOURCE_DIR}/io/fixtures")
+
+foreach(tag multiscale search factorize factor matrix cluster structure detail gallery io)
   add_test(NAME ${tag} COMMAND butterfly_tests "[${tag}]~[data]")
 endforeach()
 add_test(NAME data COMMAND butterfly_tests "[data]")

@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <cstring>
 #include <limits>
+#include <string>
 
 namespace butterfly::detail {
 
@@ -25,6 +26,15 @@ Number from_bytes(const char* from, bool big_endian) {
   Number number{};
   std::memcpy(&number, bytes.data(), sizeof(Number));
   return number;
+}
+
+/// In little-endian order.
+template <class Number>
+void append_bytes(std::string& to, Number number) {
+  std::array<char, sizeof(Number)> bytes{};
+  std::memcpy(bytes.data(), &number, sizeof(Number));
+  if (is_big_endian_host()) std::reverse(bytes.begin(), bytes.end());
+  to.append(bytes.data(), bytes.size());
 }
 
 /// IEEE 754's binary16.

@@ -6,8 +6,9 @@
 #include <string>
 #include <vector>
 
-#include "butterfly/detail/scalar.hpp"
+#include "butterfly/detail/view.hpp"
 #include "butterfly/io/npy_header.hpp"
+#include "butterfly/io/sink.hpp"
 
 namespace butterfly::detail {
 
@@ -105,6 +106,29 @@ Matrix<Scalar> read_npy_entries(Source& source, const NpyHeader& header) {
     }
   }
   return a;
+}
+
+/// Version 1, little-endian, in the order in which the matrix is stored.
+template <class Scalar>
+void write_npy(Sink& sink, View<Scalar> a) {
+  constexpr std::size_t alignment = 64;
+  constexpr std::size_t preamble = 10;
+  std::string header = join("{'descr': '<", is_complex<Scalar> ? 'c' : 'f', sizeof(Scalar),
+                            "', 'fortran_order': ", a.is_row_major() ? "False" : "True",
+                            ", 'shape': (", a.rows, ", ", a.cols, "), }");
+  header.append(alignment - 1 - (preamble + header.size()) % alignment, ' ') += '\n';
+  std::string bytes = join(npy_magic, '\1', '\0');
+  append_bytes(bytes, static_cast<std::uint16_t>(header.size()));
+  sink.write(bytes + header);
+  if (a.is_row_major()) a = a.transposed();
+  for (Index j = 0; j < a.cols; ++j) {
+    bytes.clear();
+    for (Index i = 0; i < a.rows; ++i) {
+      for (Index part = 0; part < parts<Scalar>; ++part)
+        append_bytes(bytes, as_reals(&a(i, j))[part]);
+    }
+    sink.write(bytes);
+  }
 }
 
 }  // namespace butterfly::detail

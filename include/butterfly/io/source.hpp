@@ -5,10 +5,13 @@
 #include <cstdint>
 #include <filesystem>
 #include <fstream>
+#include <functional>
 #include <memory>
+#include <optional>
 #include <sstream>
 #include <stdexcept>
 #include <string>
+#include <string_view>
 #include <system_error>
 #include <utility>
 
@@ -19,15 +22,22 @@ namespace butterfly {
 struct ReadOptions {
   /// A file that claims more entries than this is refused before anything is allocated.
   Index max_entries = Index{1} << 30;
+  /// Whether the first row of numbers in delimited text is a header. Unset, the text decides.
+  std::optional<bool> header;
+  /// Whether the first column of delimited text holds labels. Unset, the text decides.
+  std::optional<bool> labels;
+  /// Called with a sentence on each thing that was skipped: a title, a header, labels, comments.
+  std::function<void(const std::string&)> report;
 };
 
 namespace detail {
 
 /// Text from a file, made short and harmless enough for a message on a terminal.
-inline std::string excerpt(std::string text) {
+inline std::string excerpt(std::string_view whole) {
   constexpr std::size_t longest = 40;
-  if (text.size() > longest) text = text.substr(0, longest) + "...";
-  for (char& c : text) c = c >= ' ' && c <= '~' ? c : '?';
+  std::string text(whole.substr(0, longest));
+  if (whole.size() > longest) text += "...";
+  for (char& c : text) c = c >= ' ' && c <= '~' ? c : c == '\t' ? ' ' : '?';
   return '"' + text + '"';
 }
 
@@ -57,7 +67,17 @@ class Source {
 
   template <class... Pieces>
   [[noreturn]] void fail(Pieces... pieces) const {
-    throw std::runtime_error(join(name_, ": ", pieces...));
+    fail_at(0, pieces...);
+  }
+
+  template <class... Pieces>
+  [[noreturn]] void fail_at(Index line, Pieces... pieces) const {
+    throw std::runtime_error(join(place(line), pieces...));
+  }
+
+  template <class... Pieces>
+  void note(const ReadOptions& options, Index line, Pieces... pieces) const {
+    if (options.report) options.report(join(place(line), pieces...));
   }
 
   Index remaining() const { return remaining_; }
@@ -92,15 +112,21 @@ class Source {
   }
 
   /// Throws unless a matrix of this shape is within the limit.
-  void require_within(Index rows, Index cols, const ReadOptions& options) const {
-    if (rows == 0 || cols == 0) fail("the matrix is ", rows, " x ", cols, "; it must not be empty");
+  void require_within(Index rows, Index cols, const ReadOptions& options, Index line = 0) const {
+    if (rows == 0 || cols == 0)
+      fail_at(line, "the matrix is ", rows, " x ", cols, "; it must not be empty");
     if (rows > options.max_entries / cols) {
-      fail("the matrix is ", rows, " x ", cols, "; it must have at most ", options.max_entries,
-           " entries, unless max_entries is raised");
+      fail_at(line, "the matrix is ", rows, " x ", cols, "; it must have at most ",
+              options.max_entries, " entries, unless max_entries is raised");
     }
   }
 
  private:
+  /// Line 0 stands for the whole file.
+  std::string place(Index line) const {
+    return line > 0 ? join(name_, ", line ", line, ": ") : name_ + ": ";
+  }
+
   void measure() {
     remaining_ = stream_->seekg(0, std::ios::end).tellg();
     stream_->seekg(0);

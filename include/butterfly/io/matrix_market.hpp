@@ -1,0 +1,219 @@
+// The Matrix Market exchange format: array and coordinate, with every field and symmetry.
+#pragma once
+
+#include <algorithm>
+#include <string>
+#include <unordered_set>
+#include <vector>
+
+#include "butterfly/detail/view.hpp"
+#include "butterfly/io/entries.hpp"
+#include "butterfly/io/sink.hpp"
+#include "butterfly/structure/support.hpp"
+
+namespace butterfly::detail {
+
+/// The line that holds the banner, which comments may precede, or none.
+inline const Line* find_banner(const Text& text) {
+  for (const Line& line : text.lines()) {
+    const std::string_view start = trimmed(line.text);
+    if (start[0] != '%' && start[0] != '#') break;
+    const std::string_view rest = trimmed(start.substr(starts_with(start, "%%") ? 2 : 1));
+    if (start[0] == '%' && lower_case(rest.substr(0, 12)) == "matrixmarket") return &line;
+  }
+  return nullptr;
+}
+
+class MatrixMarketReader {
+ public:
+  MatrixMarketReader(const Source& source, const Text& text, const ReadOptions& options,
+                     Wanted wanted)
+      : source_(source), options_(options), checks_(source, text, wanted) {
+    const Line* const banner = find_banner(text);
+    read_banner(*banner, wanted);
+    for (const Line* line = banner + 1; line != text.lines().data() + text.lines().size(); ++line) {
+      const char first = trimmed(line->text)[0];
+      if (first != '%' && first != '#') lines_.push_back(*line);
+    }
+    if (lines_.empty())
+      source.fail_at(banner->number, "the file is cut short: no line of sizes follows");
+  }
+
+  Entries read() && {
+    const Index promised = read_sizes();
+    const Index held = length(lines_) - 1;
+    if (held < promised) {
+      source_.fail_at(lines_.back().number, "the file is cut short: line ", lines_[0].number,
+                      " promises ", promised, " entries, but only ", held, " follow");
+    }
+    if (held > promised) {
+      source_.fail_at(lines_[promised + 1].number, "an entry beyond the ", promised, " that line ",
+                      lines_[0].number, " promises");
+    }
+    const Index indices = coordinate_ ? 2 : 0;
+    for (Index k = 1, i = first_row_of(0), j = 0; k <= held; ++k) {
+      split(lines_[k], indices + numbers_, "an entry");
+      if (coordinate_) {
+        i = index_at(0, "row", 1, entries_.rows) - 1;
+        j = index_at(1, "column", 1, entries_.cols) - 1;
+      }
+      add(i, j,
+          {numbers_ > 0 ? real_at(indices) : 1, numbers_ > 1 ? real_at(indices + 1) : 0,
+           numbers_ > 1});
+      if (++i == entries_.rows) i = first_row_of(++j);
+    }
+    return std::move(entries_);
+  }
+
+ private:
+  void read_banner(const Line& banner, Wanted wanted) {
+    const std::string text = lower_case(banner.text);
+    split({std::string_view(text).substr(text.find("matrixmarket") + 12), banner.number}, 4,
+          "the banner after %%MatrixMarket");
+    const auto choice = [&](Index k, const char* name,
+                            const std::vector<std::string_view>& allowed) {
+      if (std::find(allowed.begin(), allowed.end(), words_[k]) == allowed.end()) {
+        std::string list;
+        for (const std::string_view word : allowed) list += join(list.empty() ? "" : " or ", word);
+        source_.fail_at(line_, "the ", name, " is ", excerpt(words_[k]), "; it must be ", list);
+      }
+      return std::string(words_[k]);
+    };
+    choice(0, "object", {"matrix"});
+    coordinate_ = choice(1, "format", {"array", "coordinate"}) == "coordinate";
+    const std::string field =
+        choice(2, "field", {"real", "double", "integer", "unsigned-integer", "complex", "pattern"});
+    symmetry_ = choice(3, "symmetry", {"general", "symmetric", "skew-symmetric", "hermitian"});
+    numbers_ = field == "pattern" ? 0 : field == "complex" ? 2 : 1;
+    if (numbers_ == 0 && !coordinate_)
+      source_.fail_at(line_, "a pattern must be in the coordinate format");
+    if (numbers_ == 2 && !wanted.complex)
+      source_.fail_at(line_, "the entries are complex; they must be read with a complex Scalar");
+    entries_.is_complex = numbers_ == 2;
+    entries_.sparse = true;
+  }
+
+  /// Returns the number of entries that should follow.
+  Index read_sizes() {
+    constexpr Index most = std::numeric_limits<Index>::max();
+    split(lines_[0], coordinate_ ? 3 : 2, "the line of sizes");
+    const Index rows = entries_.rows = index_at(0, "number of rows", 0, most);
+    const Index cols = entries_.cols = index_at(1, "number of columns", 0, most);
+    source_.require_within(rows, cols, options_, line_);
+    if (symmetry_ != "general" && rows != cols) {
+      source_.fail_at(line_, "the matrix is ", rows, " x ", cols, "; a ", symmetry_,
+                      " one must be square");
+    }
+    if (coordinate_) return index_at(2, "number of entries", 0, most);
+    if (symmetry_ == "general") return rows * cols;
+    return rows * (rows - 1) / 2 + (is_skew() ? 0 : rows);
+  }
+
+  bool is_skew() const { return symmetry_ == "skew-symmetric"; }
+  Index first_row_of(Index column) const {
+    return symmetry_ == "general" ? 0 : column + (is_skew() ? 1 : 0);
+  }
+
+  void split(const Line& line, Index count, const char* what) {
+    line_ = line.number;
+    words_.clear();
+    for (std::string_view rest = trimmed(line.text); !rest.empty() && rest[0] != '%';) {
+      const std::size_t size = std::find_if(rest.begin(), rest.end(), is_blank) - rest.begin();
+      words_.push_back(rest.substr(0, size));
+      rest = trimmed(rest.substr(size));
+    }
+    if (length(words_) != count)
+      source_.fail_at(line_, what, " has ", words_.size(), " fields; it must have ", count);
+  }
+
+  Index index_at(Index k, const char* name, Index least, Index most) const {
+    const std::optional<Index> value = parse_index(words_[k]);
+    if (!value || *value < least || *value > most) {
+      source_.fail_at(line_, "the ", name, " is ", excerpt(words_[k]),
+                      "; it must be a whole number from ", least, " to ", most);
+    }
+    return *value;
+  }
+
+  double real_at(Index k) {
+    Number number;
+    const std::optional<double> value = parse_real(words_[k], number);
+    if (!value || number.has_comma)
+      source_.fail_at(line_, excerpt(words_[k]), " is not a number with a decimal point");
+    number.real = *value;
+    checks_.check(number, words_[k], line_);
+    return *value;
+  }
+
+  void add(Index i, Index j, Number number) {
+    entries_.add(number);
+    entries_.places.push_back(i + j * entries_.rows);
+    if (symmetry_ == "general") return;
+    if (symmetry_ != "symmetric") number.imaginary = -number.imaginary;
+    if (is_skew()) number.real = -number.real;
+    if (i == j) {
+      if (symmetry_ != "symmetric" && (number.imaginary != 0 || (is_skew() && number.real != 0))) {
+        source_.fail_at(line_, "the diagonal of a ", symmetry_, " matrix must be ",
+                        is_skew() ? "zero" : "real");
+      }
+      return;
+    }
+    if (coordinate_) {
+      given_.insert(entries_.places.back());
+      if (given_.count(j + i * entries_.rows) != 0) {
+        source_.fail_at(line_, "entries (", i + 1, ", ", j + 1, ") and (", j + 1, ", ", i + 1,
+                        ") are both given; a ", symmetry_,
+                        " file must give one of them, or say general");
+      }
+    }
+    entries_.add(number);
+    entries_.places.push_back(j + i * entries_.rows);
+  }
+
+  const Source& source_;
+  const ReadOptions& options_;
+  NumberChecks checks_;
+  std::vector<Line> lines_;
+  bool coordinate_ = false;
+  Index numbers_ = 0;  // In each entry.
+  std::string symmetry_;
+  Index line_ = 0;
+  std::vector<std::string_view> words_;
+  std::unordered_set<Index> given_;
+  Entries entries_;
+};
+
+template <class Scalar>
+std::string banner_for(const char* format) {
+  return join("%%MatrixMarket matrix ", format, is_complex<Scalar> ? " complex" : " real",
+              " general\n");
+}
+
+template <class Scalar>
+void write_entry(Sink& sink, std::string line, Scalar value) {
+  append_real(line, std::real(value));
+  if constexpr (is_complex<Scalar>) append_real(line += ' ', value.imag());
+  sink.write(line += '\n');
+}
+
+template <class Scalar>
+void write_matrix_market(Sink& sink, View<Scalar> a) {
+  sink.write(join(banner_for<Scalar>("array"), a.rows, ' ', a.cols, '\n'));
+  for (Index j = 0; j < a.cols; ++j) {
+    for (Index i = 0; i < a.rows; ++i) write_entry(sink, "", a(i, j));
+  }
+}
+
+template <class Scalar>
+void write_matrix_market(Sink& sink, const Eigen::SparseMatrix<Scalar>& a) {
+  sink.write(
+      join(banner_for<Scalar>("coordinate"), a.rows(), ' ', a.cols(), ' ', a.nonZeros(), '\n'));
+  for (Index j = 0; j < a.cols(); ++j) {
+    for (typename Eigen::SparseMatrix<Scalar>::InnerIterator it(a, j); it; ++it) {
+      write_entry(sink, std::to_string(it.row() + 1) + ' ' + std::to_string(j + 1) + ' ',
+                  it.value());
+    }
+  }
+}
+
+}  // namespace butterfly::detail
