@@ -1,0 +1,33 @@
+"""Prints the tables and draws the plots of one suite, from the results in a folder."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+
+import plots
+import recovery_tables
+import speed_tables
+
+SUITES: dict[str, list[Callable[[Path], None]]] = {
+    "apply": [speed_tables.apply],
+    "compile": [speed_tables.compile_time],
+    "files": [speed_tables.files],
+    "search": [speed_tables.search, plots.search],
+    "compress": [speed_tables.compress],
+    "recovery": [recovery_tables.recovery],
+    "noise": [plots.noise],
+    "paper": [recovery_tables.paper, plots.paper],
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suite", choices=SUITES)
+    parser.add_argument("folder", type=Path)
+    arguments = parser.parse_args()
+    for step in SUITES[arguments.suite]:
+        step(arguments.folder)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,57 @@
+#!/usr/bin/env bash
+# Runs the suites that are named, and prints their tables. Data and plots go to build/results.
+set -euo pipefail
+# shellcheck source=.scripts/setup.sh
+source "$(dirname "$0")/../.scripts/setup.sh"
+
+known=(apply compile files search compress recovery noise paper)
+suites=("$@")
+if (($# == 0)); then
+  suites=(apply compile)
+  echo "Running: ${suites[*]}. The suites are: ${known[*]}." >&2
+fi
+for suite in "${suites[@]}"; do
+  if [[ " ${known[*]} " != *" $suite "* ]]; then
+    echo "There is no suite \"$suite\"; it must be one of: ${known[*]}" >&2
+    exit 2
+  fi
+done
+
+install_missing g++ make cmake libeigen3-dev libspectra-dev libcli11-dev libbenchmark-dev libfftw3-dev
+python=$(python_with "$root/benchmarks/requirements.txt")
+if [[ -n ${BUTTERFLY_TEST_DATA:-} ]]; then BUTTERFLY_TEST_DATA=$(cd "$BUTTERFLY_TEST_DATA" && pwd); fi
+mkdir -p "$root/build/results"
+cd "$root/build/results"
+
+# program NAME ARGUMENT...
+program() {
+  build benchmarks "$1_benchmark" -DBUTTERFLY_BUILD_BENCHMARKS=ON -DBUTTERFLY_NATIVE=ON \
+    -DCMAKE_BUILD_TYPE=Release -DCMAKE_CXX_FLAGS_RELEASE='-O2 -DNDEBUG'
+  "../benchmarks/bin/$1_benchmark" "${@:2}"
+}
+
+# timed NAME REPETITIONS. They are interleaved, so a busy spell of the machine slows all cases alike.
+timed() {
+  program "$1" --benchmark_out="$1.json" --benchmark_repetitions="$2" --benchmark_min_time=0.02 \
+    --benchmark_enable_random_interleaving=true >"$1.log"
+}
+
+run_peer() {
+  rm -f peer.json
+  if ! { (python_with "$root/benchmarks/peer_requirements.txt" >/dev/null) &&
+    OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 "$python" "$root/benchmarks/peer.py" . >peer.log; }; then
+    echo "pyfaust does not run here, so its table is left out." >&2
+  fi
+}
+
+for suite in "${suites[@]}"; do
+  case $suite in
+    apply) run_peer; timed apply 9 ;;
+    compile) "$python" "$root/benchmarks/compile_time.py" . ;;
+    files) timed files 5 ;;
+    search | compress) timed "$suite" 1 ;;
+    noise) program recovery --noise ;;
+    *) program "$suite" ;;
+  esac
+  "$python" "$root/benchmarks/report.py" "$suite" .
+done

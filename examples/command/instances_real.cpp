@@ -1,0 +1,3 @@
+#include <butterfly/instances.hpp>
+
+BUTTERFLY_INSTANTIATE(double)
