@@ -93,3 +93,31 @@ def search(folder: Path) -> None:
         title="Search and factor, at noise 0.1",
     )
     save(figure, folder / "time.png")
+
+
+def entries(folder: Path) -> None:
+    timings = read_timings(folder / "entries.json")
+    figure = Figure(figsize=(12, 3.6), layout="constrained")
+    for k, (key, label) in enumerate(
+        [("seconds", "seconds"), ("entries", "entries read"), ("bytes", "peak bytes")]
+    ):
+        axes = figure.add_subplot(1, 3, k + 1)
+        for case in (
+            "dft/unknown/none",
+            "hadamard/unknown/none",
+            "orthogonal/unknown/none",
+            "helmholtz/unknown/0.001",
+            "fourier_integral/unknown/0.001",
+        ):
+            names = {2**bits: f"{case}/{bits}" for bits in range(10, 21)}
+            points = {n: timings[name][key] for n, name in names.items() if name in timings}
+            axes.plot(
+                list(points),
+                list(points.values()),
+                "o-",
+                label=case.split("/")[0] if k == 0 else None,
+            )
+        axes.set_xscale("log", base=2)
+        axes.set(xlabel="N", ylabel=label, yscale="log")
+        axes.grid(alpha=0.3)
+    save(figure, folder / "entries.png")

@@ -14,6 +14,7 @@ SUITES: dict[str, list[Callable[[Path], None]]] = {
     "files": [speed_tables.files],
     "search": [speed_tables.search, plots.search],
     "compress": [speed_tables.compress],
+    "entries": [speed_tables.entries, plots.entries],
     "recovery": [recovery_tables.recovery],
     "noise": [plots.noise],
     "paper": [recovery_tables.paper, plots.paper],

@@ -4,7 +4,7 @@ set -euo pipefail
 # shellcheck source=.scripts/setup.sh
 source "$(dirname "$0")/../.scripts/setup.sh"
 
-known=(apply compile files search compress recovery noise paper)
+known=(apply compile files search compress entries recovery noise paper)
 suites=("$@")
 if (($# == 0)); then
   suites=(apply compile)
@@ -49,7 +49,7 @@ for suite in "${suites[@]}"; do
     apply) run_peer; timed apply 9 ;;
     compile) "$python" "$root/benchmarks/compile_time.py" . ;;
     files) timed files 5 ;;
-    search | compress) timed "$suite" 1 ;;
+    search | compress | entries) timed "$suite" 1 ;;
     noise) program recovery --noise ;;
     *) program "$suite" ;;
   esac

@@ -199,6 +199,35 @@ def compress(folder: Path) -> None:
     )
 
 
+def entries(folder: Path) -> None:
+    rows = []
+    for key, run in read_timings(folder / "entries.json").items():
+        name, trees, tolerance, bits = key.split("/")
+        n = 2 ** int(bits)
+        if n >= 2**15 and bits != "18":
+            errors = (run["error"], run["true_error"])
+            costs = (run["entries"] / n, run["scalars"] / n, run["seconds"], run["bytes"] / 2**20)
+            status = "ok" if run["ok"] > 0 else "gave up"
+            rows.append(
+                [
+                    name,
+                    trees,
+                    tolerance.replace("none", "rank one"),
+                    f"2^{bits}",
+                    status,
+                    *errors,
+                    *costs,
+                ]
+            )
+    header = ["Matrix", "Trees", "Tolerance", "N", "Status", "Estimated error", "Checked error"]
+    header += ["Entries / N", "Scalars / N", "Seconds", "MiB"]
+    print_table(
+        "From entries",
+        header,
+        sorted(rows, key=lambda row: (row[2], row[0], row[1], row[3]), reverse=True),
+    )
+
+
 def files(folder: Path) -> None:
     timings = read_timings(folder / "files.json")
     names = {

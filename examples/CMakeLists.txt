@@ -11,10 +11,11 @@ set_target_properties(butterfly_command PROPERTIES OUTPUT_NAME butterfly)
 target_link_libraries(butterfly_command PRIVATE ${library} CLI11::CLI11)
 
 # Each example checks its own result, so it doubles as a test.
+set(huge_dft_arguments 12)
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 foreach(source ${sources})
   get_filename_component(name ${source} NAME_WE)
   add_executable(${name} ${source})
   target_link_libraries(${name} PRIVATE ${library})
-  add_test(NAME example_${name} COMMAND ${name})
+  add_test(NAME example_${name} COMMAND ${name} ${${name}_arguments})
 endforeach()

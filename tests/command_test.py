@@ -95,6 +95,16 @@ class CommandTest(unittest.TestCase):
         printed = self.succeed("apply", "b.bfly", "y.txt", "--solve")
         self.assertLess(distance(np.loadtxt(printed.split(), complex), np.arange(32)), 1e-12)
 
+    def test_what_is_skipped_is_reported_and_flags_overrule_the_text(self):
+        Path("named.csv").write_text("name,a,b\nx,1,2\ny,3,4\n")
+        done = run("named.csv", "--json")
+        self.assertEqual(json.loads(done.stdout)["cols"], 2)
+        self.assertIn("skipped the first column", done.stderr)
+        self.assertNotEqual(run("named.csv", "--no-labels").returncode, 0)
+        Path("numbers.csv").write_text("9,8,7\n6,1,2\n")
+        result = json.loads(run("numbers.csv", "--header", "--labels", "--json").stdout)
+        self.assertEqual((result["rows"], result["cols"]), (1, 2))
+
     def test_errors_go_to_standard_error_with_a_status(self):
         Path("ragged.csv").write_text("1,2\n3\n")
         Path("a.csv").write_text("1,2\n3,4\n")

@@ -9,11 +9,14 @@ namespace command {
 
 void add_reading_options(CLI::App& app, Reading& reading) {
   const char* const group = "Reading files";
-  app.add_flag("--header,!--no-header", reading.header,
-               "Whether the first row of numbers is a header")
-      ->group(group);
-  app.add_flag("--labels,!--no-labels", reading.labels, "Whether the first column holds labels")
-      ->group(group);
+  const auto add_choice = [&](const char* names, std::optional<bool>& choice, const char* text) {
+    app.add_flag_function(
+           names, [&choice](std::int64_t count) { choice = count > 0; }, text)
+        ->group(group);
+  };
+  add_choice("--header,!--no-header", reading.header,
+             "Whether the first row of numbers is a header");
+  add_choice("--labels,!--no-labels", reading.labels, "Whether the first column holds labels");
   app.add_option("--max-entries", reading.max_entries, "Refuse a larger matrix; 2^30 by default")
       ->group(group);
 }

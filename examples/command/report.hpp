@@ -1,6 +1,7 @@
 // The report: one page that needs no other file, no script and no network.
 #pragma once
 
+#include <butterfly/factor/line_pair.hpp>
 #include <butterfly/factorization.hpp>
 #include <chrono>
 #include <string>
@@ -21,6 +22,7 @@ pre { background: #f4f5f7; padding: 1rem; white-space: pre-wrap }
 .pair, .strip { display: grid; gap: 1rem; align-items: start }
 .pair { grid-template-columns: 1fr 1fr }
 .strip { grid-template-columns: repeat(auto-fill, minmax(9rem, 1fr)) }
+.strip img { height: 9rem; object-fit: contain; background: #f4f5f7; outline: none }
 figure { margin: 0 } figcaption, .note { color: #555; font-size: .9rem }
 img { width: 100%; max-height: 40rem; min-height: 1rem; image-rendering: pixelated;
       outline: 1px solid #ccc }
@@ -60,6 +62,36 @@ Picture entries_picture(const Matrix<Scalar>& a, const std::vector<Index>& rows,
   std::nth_element(sizes.begin(), full, sizes.end());
   for (Index k = 0; k < height * width; ++k) picture.set(k / width, k % width, entry(k) / *full);
   return picture;
+}
+
+/// Either child of a node can be drawn first, and from either end. This joins them where their rows
+/// are most alike, so that a smooth matrix looks smooth.
+template <class Scalar>
+void join_smoothly(butterfly::detail::View<Scalar> a, Index* leaves, Index count) {
+  if (count < 2) return;
+  Index* const middle = leaves + (count + 1) / 2;
+  Index* const end = leaves + count;
+  join_smoothly(a, leaves, middle - leaves);
+  join_smoothly(a, middle, end - middle);
+  const auto likeness = [&](Index first, Index second) {
+    butterfly::detail::Gram<Scalar> gram{};
+    for (Index j = 0; j < a.cols; ++j) gram.add(a(first, j), a(second, j));
+    return std::abs(gram.xy) / std::sqrt(gram.xx) / std::sqrt(gram.yy);
+  };
+  const std::array<double, 4> joints{likeness(middle[-1], *middle), likeness(*leaves, *middle),
+                                     likeness(middle[-1], end[-1]), likeness(*leaves, end[-1])};
+  const auto best = std::max_element(joints.begin(), joints.end()) - joints.begin();
+  if (!(joints[best] > joints[0] + 1e-6)) return;
+  if (best % 2 == 1) std::reverse(leaves, middle);
+  if (best / 2 == 1) std::reverse(middle, end);
+}
+
+template <class Scalar>
+Picture reordered_picture(const Matrix<Scalar>& a, std::vector<Index> rows,
+                          std::vector<Index> cols) {
+  join_smoothly(butterfly::detail::view_of(a), rows.data(), a.rows());
+  join_smoothly(butterfly::detail::view_of(a).transposed(), cols.data(), a.cols());
+  return entries_picture(a, rows, cols);
 }
 
 template <class Scalar>
@@ -128,7 +160,7 @@ std::string report_page(const std::string& name, const Matrix<Scalar>& a,
       html(name), "</title><style>", page_style, "</style></head><body>\n<h1>", html(name),
       "</h1>\n<pre>", html(result.summary()), "</pre>\n<h2>The matrix</h2>\n<div class=\"pair\">",
       figure(entries_picture(a, first_indices(a.rows()), first_indices(a.cols())), "As given"),
-      figure(entries_picture(a, result.row_tree.order(), result.column_tree.order()),
+      figure(reordered_picture(a, result.row_tree.order(), result.column_tree.order()),
              "In the order of the trees"),
       "</div>\n<p class=\"note\">Real parts: red is positive, and blue negative. A side longer "
       "than 512 is sampled evenly.</p>\n"

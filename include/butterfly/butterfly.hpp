@@ -2,6 +2,7 @@
 #pragma once
 
 #include "butterfly/factorize.hpp"
+#include "butterfly/factorize_entries.hpp"
 #include "butterfly/gallery.hpp"
 #include "butterfly/matrix/eigen_operator.hpp"
 #include "butterfly/structure/enumeration.hpp"

@@ -56,6 +56,8 @@ struct Factorization {
   std::vector<LevelReport> level_reports;
   /// The one that was asked for.
   std::optional<double> tolerance;
+  /// From factorize_entries, repeats included.
+  Index entries_read = 0;
   double seconds = 0;
 
   /// A few lines for a person.
@@ -82,13 +84,15 @@ struct Factorization {
  private:
   const char* verdict() const {
     if (structure_found) return "a butterfly structure was found.";
+    if (status == Status::budget_exhausted)
+      return "the sampled entries showed no butterfly structure within the budget.";
     if (status == Status::cancelled) return "cancelled before a butterfly structure was found.";
     return "no butterfly structure was found: random entries would fit about as well.";
   }
 
   const char* advice() const {
     constexpr double large_error = 0.05;
-    if (status == Status::tolerance_not_met)
+    if (status == Status::tolerance_not_met && !error_is_estimate)
       return "advice:          raise the rank, or leave it unset, to meet the tolerance.\n";
     if (tolerance || relative_error < large_error || status == Status::cancelled) return "";
     return "advice:          if this error is more than your noise, set a tolerance to let the "

@@ -58,6 +58,14 @@ struct MultiscaleOptions {
   int rounds = 0;
 };
 
+/// The budget of factorize_entries, which gives up rather than exceed it.
+struct SamplingOptions {
+  /// The most entries to read. Unset, it is 4096 (rows + cols).
+  std::optional<Index> max_entries;
+  /// About the most memory to take, for the factors and the workspace.
+  Index max_bytes = Index{8} << 30;
+};
+
 struct Options {
   Method method = Method::automatic;
   /// The largest rank of a block. With neither this nor `tolerance`, it is one.
@@ -76,6 +84,7 @@ struct Options {
   AlternatingOptions alternating;
   NestedOptions nested;
   MultiscaleOptions multiscale;
+  SamplingOptions sampling;
 };
 
 namespace detail {
@@ -90,6 +99,9 @@ inline void check_options(const char* function, const Options& options) {
   require_at_least(function, "options.threads", options.threads, 0);
   require_at_least(function, "options.nested.attempts", options.nested.attempts, 0);
   require_at_least(function, "options.multiscale.rounds", options.multiscale.rounds, 0);
+  require_at_least(function, "options.sampling.max_entries",
+                   options.sampling.max_entries.value_or(1), 1);
+  require_at_least(function, "options.sampling.max_bytes", options.sampling.max_bytes, 1);
 
   const AlternatingOptions& paper = options.alternating;
   if (paper.alphas.empty()) {

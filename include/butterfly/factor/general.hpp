@@ -91,10 +91,9 @@ class GeneralFactorizer {
       sweep(trees, {{}, 0, 0, 0});
       return std::move(*best_);
     }
-    BlockChain<Scalar> zero{trees.cols, trees.rows, {{a_.view.cols, false}}};
-    zero.factors[0].rows = a_.view.rows;
-    zero.factors[0].allocate();
-    return {ButterflyMatrix<Scalar>(std::move(zero)), energy_ > 0 ? 1.0 : 0.0, {}};
+    return {ButterflyMatrix<Scalar>(zero_chain<Scalar>(trees.cols, trees.rows)),
+            energy_ > 0 ? 1.0 : 0.0,
+            {}};
   }
 
  private:

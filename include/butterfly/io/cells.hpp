@@ -33,8 +33,8 @@ inline bool marks_a_gap(std::string_view text) {
 
 inline bool is_comment(std::string_view line) {
   line = trimmed(line);
-  return !marks_a_gap(line) &&
-         (line[0] == '#' || line[0] == '%' || line[0] == '!' || starts_with(line, "//"));
+  return !marks_a_gap(line) && (line[0] == '#' || line[0] == '%' || line[0] == '!' ||
+                                starts_with(line, "//") || starts_with(line, "```"));
 }
 
 /// A remark after the values begins with a blank and a '#'.

@@ -190,6 +190,8 @@ class DelimitedReader {
       empty_cell(lines_[first_row_].number, first_column_ + entries.cols);
     }
     if (row == first_row_) first_had_empty_end_ = had_empty_end_;
+    if (row == first_row_ && had_empty_end_)
+      source_.note(options_, line, "skipped the empty cells that end each row");
     bool after_real = false;
     for (Index k = first_column_; k < length(cells_); ++k) {
       const std::string_view text = cells_[k].text;

@@ -89,6 +89,14 @@ struct BlockChain {
 };
 
 template <class Scalar>
+BlockChain<Scalar> zero_chain(const Indices& input, const Indices& output) {
+  BlockFactor<Scalar> factor(length(input), false);
+  factor.rows = length(output);
+  factor.allocate();
+  return {input, output, {std::move(factor)}};
+}
+
+template <class Scalar>
 Eigen::SparseMatrix<Scalar> sparse_factor(const BlockChain<Scalar>& chain, Variant variant,
                                           Index l) {
   const auto& factor = chain.factors[variant.transposed ? length(chain.factors) - 1 - l : l];

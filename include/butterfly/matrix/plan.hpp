@@ -111,9 +111,9 @@ Plan<Scalar> make_plan(Network<Scalar> network, Layout layout, bool may_scale) {
   const int stages = ceil_log2(n);
   std::optional<std::vector<Scalar>> diagonal;
   if (may_scale || n == 1) {
-    Network<Scalar> scaled = network;
-    diagonal = n == 1 ? std::vector<Scalar>{network.own(0)} : move_scales_to_the_end(scaled);
-    if (diagonal) network = std::move(scaled);
+    Matrix<Scalar> plain = network.cross;
+    diagonal = n == 1 ? std::vector<Scalar>{network.own(0)} : move_scales_to_the_end(network);
+    if (!diagonal) network.cross = std::move(plain);
   }
 
   Plan<Scalar> plan;

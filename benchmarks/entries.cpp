@@ -1,0 +1,97 @@
+// factorize_entries on shuffled kernels: time, entries, memory, and an independent check of the
+// error.
+#include <fftw3.h>
+
+#include "kernels.hpp"
+#include "timing.hpp"
+
+namespace benchmarks {
+
+/// The error of the product with a random vector, on 64 rows that are summed directly.
+template <class Scalar>
+double error_on_rows(const Shuffled<Scalar>& entry, const butterfly::ButterflyMatrix<Scalar>& b) {
+  const Matrix<Scalar> x = normal_matrix<Scalar>(b.cols(), 1);
+  const Matrix<Scalar> y = b * x;
+  butterfly::detail::Random random(7);
+  double difference = 0;
+  double energy = 0;
+  for (int k = 0; k < 64; ++k) {
+    const Index i = random.below(b.rows());
+    Scalar sum = 0;
+    for (Index j = 0; j < b.cols(); ++j) sum += entry(i, j) * x(j);
+    difference += std::norm(y(i) - sum);
+    energy += std::norm(sum);
+  }
+  return std::sqrt(difference / energy);
+}
+
+/// The error of the whole product with a random vector, against FFTW.
+inline double error_beside_fftw(const Shuffled<Complex>& entry,
+                                const butterfly::ButterflyMatrix<Complex>& b) {
+  const Eigen::MatrixXcd x = normal_matrix<Complex>(b.cols(), 1);
+  Eigen::MatrixXcd z = x;
+  auto* const data = reinterpret_cast<fftw_complex*>(z.data());
+  fftw_plan plan =
+      fftw_plan_dft_1d(static_cast<int>(b.cols()), data, data, FFTW_FORWARD, FFTW_ESTIMATE);
+  for (Index j = 0; j < b.cols(); ++j) z(entry.cols[j]) = x(j);
+  fftw_execute(plan);
+  fftw_destroy_plan(plan);
+  Eigen::MatrixXcd y = b * x;
+  for (Index i = 0; i < b.rows(); ++i) y(i) -= z(entry.rows[i]);
+  return y.norm() / z.norm();
+}
+
+template <class Scalar>
+void add_entries(const char* name, Kernel<Scalar> (*kernel)(Index), int bits,
+                 std::optional<double> tolerance = {}, bool known = false,
+                 double (*check)(const Shuffled<Scalar>&,
+                                 const butterfly::ButterflyMatrix<Scalar>&) = error_on_rows) {
+  const auto body = [=](benchmark::State& state) {
+    const Index n = Index{1} << bits;
+    const Shuffled<Scalar> entry(kernel(n), n);
+    const auto rows =
+        butterfly::ClusterTree::from_order(butterfly::detail::inverse_order(entry.rows));
+    const auto cols =
+        butterfly::ClusterTree::from_order(butterfly::detail::inverse_order(entry.cols));
+    butterfly::Options options = on_threads(1);
+    options.tolerance = tolerance;
+    butterfly::Factorization<Scalar> result;
+    state.counters["bytes"] = peak_bytes_of([&] {
+      while (state.KeepRunning()) {
+        result = known ? butterfly::factorize_entries<Scalar>(n, n, entry, rows, cols, options)
+                       : butterfly::factorize_entries<Scalar>(n, n, entry, options);
+      }
+    });
+    state.counters["ok"] = result.status == butterfly::Status::ok ? 1 : 0;
+    state.counters["error"] = result.relative_error;
+    state.counters["true_error"] = check(entry, result.matrix);
+    state.counters["entries"] = static_cast<double>(result.entries_read);
+    state.counters["scalars"] = static_cast<double>(result.matrix.parameter_count());
+  };
+  add(join(name, known ? "/known/" : "/unknown/", tolerance ? join(*tolerance) : "none", '/', bits),
+      body)
+      ->Iterations(1);
+}
+
+inline void add_all_entries() {
+  for (int bits = 10; bits <= 20; bits += 2) {
+    add_entries("dft", dft_kernel, bits, {}, false, error_beside_fftw);
+    add_entries("hadamard", hadamard_kernel, bits);
+    add_entries("orthogonal", orthogonal_kernel, bits);
+  }
+  for (const auto& [name, kernel] : {std::pair{"helmholtz", &helmholtz_kernel},
+                                     {"fourier_integral", &fourier_integral_kernel}}) {
+    for (const int bits : {11, 13, 15}) add_entries(name, kernel, bits, 1e-3);
+    add_entries(name, kernel, 15, 1e-3, true);
+    add_entries(name, kernel, 16, 1e-6, true);
+  }
+  add_entries("noise", noise_kernel, 16);
+  add_entries("noise", noise_kernel, 16, 1e-3);
+}
+
+}  // namespace benchmarks
+
+int main(int argc, char** argv) {
+  benchmarks::add_all_entries();
+  return benchmarks::run_all(argc, argv);
+}

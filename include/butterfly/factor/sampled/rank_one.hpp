@@ -1,0 +1,84 @@
+// The rank-one model for known trees, from O(N log N) entries.
+//
+// On a row node, all the columns of a column node are multiples of one, its skeleton. A stage keeps
+// the larger of two siblings' skeletons, and finds the other's multiple from a few rows.
+#pragma once
+
+#include <algorithm>
+
+#include "butterfly/detail/threads.hpp"
+#include "butterfly/detail/tracker.hpp"
+#include "butterfly/factor/grid.hpp"
+#include "butterfly/factor/line_pair.hpp"
+#include "butterfly/factor/sampled/entry_source.hpp"
+#include "butterfly/matrix/network.hpp"
+#include "butterfly/structure/orders.hpp"
+
+namespace butterfly::detail {
+
+/// The Gram matrix of block.cols on a few rows of `node`. It tries more rows while all are zero.
+template <class Field>
+Gram<Field> sampled_gram(const EntrySource<Field>& source, const Indices& order, Span node,
+                         Random random, typename EntrySource<Field>::Block& block) {
+  constexpr Index usual_rows = 2;
+  constexpr Index most_rows = 64;
+  Gram<Field> gram{};
+  // An odd step visits every row of a node whose size is a power of two.
+  const Index step = static_cast<Index>(random.bits() >> 33U) | 1;
+  Index place = random.below(node.count);
+  block.rows.resize(std::min(usual_rows, node.count));
+  for (Index seen = 0; seen < std::min(most_rows, node.count) && gram.xx + gram.yy == 0;
+       seen += length(block.rows)) {
+    for (Index& row : block.rows)
+      row = order[node.first + (place = (place + step) & (node.count - 1))];
+    source.read(block);
+    for (Index i = 0; i < length(block.rows); ++i)
+      gram.add(block.entries(i, 0), block.entries(i, 1));
+  }
+  return gram;
+}
+
+/// For a square matrix whose size is a power of two, and at least 2.
+template <class Scalar>
+Network<Scalar> sampled_network(const EntrySource<Wide<Scalar>>& source, const Orders& trees,
+                                Random random, int threads, const Tracker& tracker) {
+  using Field = Wide<Scalar>;
+  const Index n = source.rows();
+  const int stages = ceil_log2(n);
+  source.require_bytes(static_cast<double>(n) *
+                       (2.0 * stages * sizeof(Scalar) + 8.0 * sizeof(Index)));
+  Network<Scalar> network = zero_network<Scalar>(trees.rows, trees.cols);
+  const Indices reversed = bit_reversal(n);
+  Indices skeletons = trees.cols;  // By wire.
+  for (int t = 0; t < stages; ++t) {
+    const Index stride = power_of_two(t);
+    const Indices before = skeletons;
+    parallel_ranges(n, 4096, threads, [&](Index first, Index last) {
+      tracker.step(t * n + first, stages * n).report();
+      typename EntrySource<Field>::Block block{{}, {0, 0}, {}};
+      for (Index wire = first; wire < last; ++wire) {
+        block.cols[0] = before[wire];
+        block.cols[1] = before[wire ^ stride];
+        const Span node{reversed[wire & (2 * stride - 1)], n >> (t + 1)};
+        if (t == stages - 1) {
+          block.rows.assign(1, trees.rows[node.first]);
+          source.read(block);
+          network.own(wire, t) = static_cast<Scalar>(block.entries(0) / source.scale());
+          network.cross(wire, t) = static_cast<Scalar>(block.entries(1) / source.scale());
+          continue;
+        }
+        const Gram<Field> gram =
+            sampled_gram(source, trees.rows, node, random.fork(t * n + wire), block);
+        const bool keeps_own = gram.xx >= gram.yy;
+        const Field multiple =
+            gram.xy / std::max({gram.xx, gram.yy, std::numeric_limits<double>::min()});
+        network.own(wire, t) = static_cast<Scalar>(keeps_own ? 1 : multiple);
+        network.cross(wire, t) = static_cast<Scalar>(keeps_own ? conjugate(multiple) : 1);
+        skeletons[wire] = block.cols[keeps_own ? 0 : 1];
+      }
+    });
+  }
+  return network;
+}
+
+}  // namespace butterfly::detail

@@ -1,0 +1,175 @@
+#include <butterfly/butterfly.hpp>
+#include <thread>
+
+#include "support/testing.hpp"
+
+namespace {
+
+template <class Scalar, class... Rest>
+Factorization<Scalar> from_entries(const Matrix<Scalar>& a, const Rest&... rest) {
+  Index calls = 0;
+  const auto entry = [&](Index i, Index j) {
+    ++calls;
+    return a(i, j);
+  };
+  auto result = factorize_entries<Scalar>(a.rows(), a.cols(), entry, rest...);
+  CHECK(result.entries_read == calls);
+  CHECK(result.error_is_estimate);
+  return result;
+}
+
+/// Checks the estimate against the dense error, and returns that.
+template <class Scalar>
+double checked_error(const Factorization<Scalar>& result, const Matrix<Scalar>& a) {
+  const double error = distance(result.matrix.to_dense(), a);
+  CHECK(result.relative_error <= 3 * error + detail::epsilon<Scalar>);
+  CHECK(error <= 3 * result.relative_error + detail::epsilon<Scalar>);
+  return error;
+}
+
+Options sampling_within(double tolerance) {
+  Options options;
+  options.tolerance = tolerance;
+  return options;
+}
+
+double noise_entry(Index i, Index j) { return Random(i << 20 | j).uniform() - 0.5; }
+
+}  // namespace
+
+TEMPLATE_LIST_TEST_CASE("exact families are recovered from a share of their entries", "[entries]",
+                        Scalars) {
+  for (const std::string family :
+       {"orthogonal", "gaussian", "hadamard", "kronecker", "unitary", "dft", "dft2"}) {
+    if (gallery::is_complex_family(family) != is_complex<TestType>) continue;
+    CAPTURE(family);
+    const auto [a, rows, cols] = gallery::instance<TestType>(family, 512, 0, 2);
+    for (const auto& result : {from_entries(a), from_entries(a, rows, cols)}) {
+      CHECK(checked_error(result, a) < rounding<TestType>);
+      CHECK((result.status == Status::ok && result.structure_found));
+      CHECK(result.entries_read < a.size() / 2);
+    }
+  }
+}
+
+TEST_CASE("rounded, zeroed and extremely scaled entries do not defeat the sampled search",
+          "[entries]") {
+  for (const char* family : {"dft", "hadamard", "orthogonal"}) {
+    for (const double scale : {1e-150, 1e150}) {
+      CAPTURE(family, scale);
+      Eigen::MatrixXcd a =
+          gallery::instance<std::complex<float>>(family, 512, 0, 3).matrix.cast<Complex>() * scale;
+      a.topRows(51).setZero();
+      a.rightCols(51).setZero();
+      CHECK(checked_error(from_entries(a), a) < 1e-6);
+    }
+  }
+}
+
+TEMPLATE_LIST_TEST_CASE("known trees meet a tolerance or a rank on any shape", "[entries]",
+                        Scalars) {
+  Matrix<TestType> a(1700, 701);
+  for (Index k = 0; k < a.size(); ++k) {
+    const double phase =
+        400 * detail::ratio(k % a.rows(), a.rows()) * detail::ratio(k / a.rows(), a.cols());
+    a(k) = detail::from_parts<TestType>(std::cos(phase), std::sin(phase));
+  }
+  const ClusterTree rows = ClusterTree::natural(a.rows());
+  const ClusterTree cols = ClusterTree::natural(a.cols());
+  const double tolerance = sizeof(RealOf<TestType>) == 4 ? 1e-3 : 1e-9;
+  const auto result = from_entries(a, rows, cols, sampling_within(tolerance));
+  CHECK(checked_error(result, a) < 2 * tolerance);
+  CHECK((result.status == Status::ok && result.structure_found));
+  Options capped = sampling_within(1e-5);
+  capped.rank = 2;
+  const auto rough = from_entries(a, rows, cols, capped);
+  CHECK(rough.status == Status::tolerance_not_met);
+  CHECK(checked_error(rough, a) > 1e-5);
+}
+
+TEST_CASE("a shuffled smooth kernel is stored nearly as well as in its natural order",
+          "[entries]") {
+  for (const char* family : {"helmholtz", "fourier_integral"}) {
+    CAPTURE(family);
+    const auto [a, rows, cols] = gallery::instance<Complex>(family, 1200);
+    const auto found = from_entries(a, sampling_within(1e-3));
+    CHECK(checked_error(found, a) < 2e-3);
+    const auto known = from_entries(a, rows, cols, sampling_within(1e-3));
+    CHECK(detail::ratio(found.matrix.parameter_count(), known.matrix.parameter_count()) < 1.2);
+  }
+}
+
+TEST_CASE("small and zero matrices work from entries", "[entries]") {
+  for (const auto& [rows, cols] : {std::pair{1, 1}, {2, 2}, {3, 50}, {16, 16}}) {
+    const auto a = random_matrix<double>(rows, cols);
+    CHECK(checked_error(from_entries(a, sampling_within(0.1)), a) <= 0.1);
+  }
+  for (const Index n : {1100, 2048}) {
+    const auto zero = factorize_entries<double>(
+        n, n, [](Index, Index) { return 0; }, sampling_within(0.1));
+    CHECK((zero.status == Status::ok && zero.relative_error == 0));
+    CHECK((zero.matrix * random_matrix<double>(n, 1)).isZero(0));
+  }
+}
+
+TEST_CASE("random entries exhaust the budget, which is never exceeded", "[entries]") {
+  const Index n = 2048;
+  Options few_entries;
+  few_entries.sampling.max_entries = 5000;
+  Options few_bytes;
+  few_bytes.sampling.max_bytes = 5000;
+  for (const Options& options : {Options(), sampling_within(1e-3), few_entries, few_bytes}) {
+    const auto result = factorize_entries<double>(n, n, noise_entry, options);
+    CHECK(result.status == Status::budget_exhausted);
+    CHECK_FALSE(result.structure_found);
+    CHECK(std::abs(result.relative_error - 1) < 0.01);
+    CHECK(result.entries_read <= options.sampling.max_entries.value_or(8192 * n));
+    CHECK((result.matrix * random_matrix<double>(n, 1)).rows() == n);
+  }
+}
+
+TEST_CASE("one spoilt row shows in the estimate", "[entries]") {
+  auto [a, rows, cols] = gallery::instance<double>("hadamard", 512);
+  a.row(77) = random_matrix<double>(1, 512);
+  CHECK(checked_error(from_entries(a, rows, cols), a) > 0.01);
+}
+
+TEST_CASE("calls are serial unless allowed, and threads change nothing", "[entries]") {
+  const auto a = gallery::instance<double>("orthogonal", 512).matrix;
+  std::atomic<bool> elsewhere{false};
+  const auto fill = [&, caller = std::this_thread::get_id()](const Indices& rows,
+                                                             const Indices& cols,
+                                                             Eigen::Ref<Eigen::MatrixXd> block) {
+    if (std::this_thread::get_id() != caller) elsewhere = true;
+    block = a(rows, cols);
+  };
+  Options options;
+  options.threads = 3;
+  const auto serial = factorize_entries<double>(512, 512, fill, options);
+  CHECK_FALSE(elsewhere);
+  options.concurrent_entries = true;
+  const auto threaded = factorize_entries<double>(512, 512, fill, options);
+  CHECK(distance(threaded.matrix.to_dense(), serial.matrix.to_dense()) == 0);
+  CHECK(checked_error(serial, a) < 1e-13);
+}
+
+TEST_CASE("a callback's exception or NaN, and cancelling, reach the caller", "[entries]") {
+  Options options;
+  options.concurrent_entries = true;
+  const auto throwing = [](Index i, Index) {
+    return i == 900 ? throw std::logic_error("row 900") : 1.0;
+  };
+  CHECK_FAILS(std::logic_error, factorize_entries<double>(4096, 4096, throwing, options),
+              "row 900");
+  const auto nan = [](Index i, Index) { return i == 900 ? std::nan("") : 1.0; };
+  CHECK_REJECTS(factorize_entries<double>(4096, 4096, nan, options),
+                "factorize_entries: entry(900, ");
+  const auto idle = [](const Indices&, const Indices&, Eigen::MatrixXd&) {};
+  CHECK_REJECTS(factorize_entries<double>(4, 4, idle), "entry(0, 0) is NaN");
+  CHECK_REJECTS(factorize_entries<double>(0, 4, noise_entry), "rows is 0");
+  options.progress = [](const Progress& progress) { return progress.fraction < 0.1; };
+  const auto cancelled = factorize_entries<double>(
+      4096, 4096, [](Index, Index) { return 1; }, options);
+  CHECK((cancelled.status == Status::cancelled && cancelled.relative_error == 1 &&
+         cancelled.matrix.rows() == 4096));
+}
