@@ -88,6 +88,7 @@ int main(int argc, char** argv) try {
   CLI11_PARSE(app, argc, argv);
   try_all_trees(folder);
   search_all(folder, largest, instances, threads);
+  return 0;
 } catch (const std::exception& error) {
   std::cerr << error.what() << '\n';
   return 1;

@@ -113,7 +113,7 @@ TEST_CASE("small and zero matrices work from entries", "[entries]") {
 }
 
 TEST_CASE("random entries exhaust the budget, which is never exceeded", "[entries]") {
-  const Index n = 2048;
+  const Index n = 8192;
   Options few_entries;
   few_entries.sampling.max_entries = 5000;
   Options few_bytes;
@@ -126,6 +126,9 @@ TEST_CASE("random entries exhaust the budget, which is never exceeded", "[entrie
     CHECK(result.entries_read <= options.sampling.max_entries.value_or(8192 * n));
     CHECK((result.matrix * random_matrix<double>(n, 1)).rows() == n);
   }
+  // At this size the budget reaches to the dense matrix, which is still no structure.
+  const auto dense = factorize_entries<double>(1100, 1100, noise_entry, sampling_within(1e-3));
+  CHECK((dense.status == Status::budget_exhausted && !dense.structure_found));
 }
 
 TEST_CASE("one spoilt row shows in the estimate", "[entries]") {

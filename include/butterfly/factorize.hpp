@@ -113,7 +113,7 @@ class Job {
       if (brief.nested.attempts == 0 && a_.rows > 256)
         brief.nested.attempts = a_.rows > 1024 ? 1 : 2;
       hints.push_back(nested_search(scaled(), brief, searching.part(0, nested_share)).trees);
-      if (takes_rank_one(hints.back())) {
+      if (!given_order_stores_less() && takes_rank_one(hints.back())) {
         result_.method = Method::nested;
         return;
       }
@@ -124,6 +124,21 @@ class Job {
                                     searching.part(nested_share, 1))
                .run(hints),
            factoring);
+  }
+
+  /// Than the rank-one model, or nearly so, without being of that model itself.
+  bool given_order_stores_less() {
+    constexpr double doubt = 1.25;  // The survey can be off by this much.
+    if (!goal_.tolerance) return false;
+    const Orders given = given_order(a_.rows, a_.cols);
+    if (rank_one_factors(a_, scale_, given, options_.threads).relative_error <= *goal_.tolerance)
+      return false;
+    const int depth = ceil_log2(a_.rows);
+    const Survey<Scalar> survey(scaled(), given, Index{1} << 16, options_.threads);
+    const double storage =
+        survey.least_storage(depth, squared(*goal_.tolerance) * energy()).storage;
+    return storage < static_cast<double>(a_.rows * a_.cols) &&
+           storage < doubt * 2 * static_cast<double>(a_.rows * depth);
   }
 
   /// Takes the tuned form of the rank-one model, with its `solve`, if that is what was asked for,

@@ -118,6 +118,10 @@ class EntriesJob {
           trees);
   }
 
+  bool is_nearly_dense() const {
+    return 20 * result_.matrix.parameter_count() > 19 * source_.rows() * source_.cols();
+  }
+
   void sample(const Orders& start, bool known) {
     // Entries that were rounded to single precision fit about this well.
     constexpr double exact = 1e-5;
@@ -140,7 +144,7 @@ class EntriesJob {
     }
     if (options_.tolerance && result_.relative_error > *options_.tolerance) {
       result_.status = Status::tolerance_not_met;
-    } else if (!options_.tolerance && !result_.structure_found) {
+    } else if (options_.tolerance ? is_nearly_dense() : !result_.structure_found) {
       result_.status = Status::budget_exhausted;
     }
   }

@@ -84,27 +84,26 @@ class Bisector {
     Indices best = first_indices(n_);
     double least = cut_of(best);
     std::vector<double> keys(n_);
+    const auto improves = [&] {
+      Indices order = first_indices(n_);
+      sort_by_key(order, keys);
+      const double cut = cut_of(order);
+      if (cut >= least) return false;
+      least = cut;
+      best = std::move(order);
+      return true;
+    };
     for (int turn = 0; turn < directions && vectors.size() > 0; ++turn) {
       const double x = std::cos(pi * turn / directions);
       const double y = std::sin(pi * turn / directions);
       for (Index k = 0; k < n_; ++k) keys[k] = scales_[k] * (x * vectors(k, 0) + y * vectors(k, 1));
-      Indices order = first_indices(n_);
-      sort_by_key(order, keys);
-      const double cut = cut_of(order);
-      if (cut >= least) continue;
-      least = cut;
-      best = std::move(order);
+      improves();
     }
     // Then each node goes to the side that pulls it more, which sharpens a cut between clusters.
+    cut_of(best);
     for (int round = 0; round < refinements; ++round) {
-      if (round == 0) cut_of(best);
       for (Index k = 0; k < n_; ++k) keys[k] = degrees_[k] - 2 * pulls_[k];
-      Indices order = first_indices(n_);
-      sort_by_key(order, keys);
-      const double cut = cut_of(order);
-      if (cut >= least) break;
-      least = cut;
-      best = std::move(order);
+      if (!improves()) break;
     }
     return best;
   }

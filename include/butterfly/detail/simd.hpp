@@ -210,6 +210,7 @@ BUTTERFLY_INLINE V square_roots(V value) {
     return std::sqrt(value);
   } else {
     using Packet = typename Eigen::internal::find_best_packet<Real, lane_count<V>()>::type;
+    // NOLINTNEXTLINE(bugprone-sizeof-expression): they may well be the same type.
     constexpr int count = sizeof(V) / sizeof(Packet);
     BUTTERFLY_UNROLL
     for (int k = 0; k < count; ++k) {

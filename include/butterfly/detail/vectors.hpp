@@ -25,17 +25,19 @@ Scalar dot(Planar<Scalar> x, Planar<Scalar> y, Index n) {
   std::array<P, 2> sums{};
   One rest{};
   Index k = 0;
-  const auto add = [&](auto& sum) {
+  const auto add = [&](auto& sum, Index at) {
     using Q = std::decay_t<decltype(sum)>;
-    sum = sum.plus_conjugated(x.template read<Q>(k), y.template read<Q>(k));
-    k += Q::lanes;
+    sum = sum.plus_conjugated(x.template read<Q>(at), y.template read<Q>(at));
   };
-  while (k + 2 * P::lanes <= n) {
-    add(sums[0]);
-    add(sums[1]);
+  for (; k + 2 * P::lanes <= n; k += 2 * P::lanes) {
+    add(sums[0], k);
+    add(sums[1], k + P::lanes);
   }
-  if (k + P::lanes <= n) add(sums[0]);
-  while (k < n) add(rest);
+  if (k + P::lanes <= n) {
+    add(sums[0], k);
+    k += P::lanes;
+  }
+  for (; k < n; ++k) add(rest, k);
   return n < P::lanes ? rest.sum() : (sums[0] + sums[1]).sum() + rest.sum();
 }
 

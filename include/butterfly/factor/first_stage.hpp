@@ -35,13 +35,16 @@ class FirstStage {
   bool can_merge() const { return a_.view.row_stride == 1 && n_ >= 2 * P::lanes; }
 
   /// Merges two columns into `line`, while the two at `next` are fetched from memory.
-  Merged merge(const Index* columns, const Index* next, Planar<Scalar> work, Planar<Scalar> line) const {
+  Merged merge(const Index* columns, const Index* next, Planar<Scalar> work,
+               Planar<Scalar> line) const {
     const Index n = n_;
     const V scale = broadcast<V>(a_.scale);
     const Real* const mask = in_first_half_.data();
     const Scalar* const x = &a_.view(0, columns[0]);
     const Scalar* const y = &a_.view(0, columns[1]);
-    const auto read = [=](const Scalar* from) { return P::read_interleaved(as_reals(from)).times(scale); };
+    const auto read = [=](const Scalar* from) {
+      return P::read_interleaved(as_reals(from)).times(scale);
+    };
     std::array<GramSums<Scalar, P>, 2> sums{};
     for (Index k = 0; k < n; k += P::lanes) {
       const V side = detail::load<V>(mask + k);
@@ -51,7 +54,8 @@ class FirstStage {
 
     const Direction<Scalar> first = leading_direction(sums[0].total());
     const Direction<Scalar> second = leading_direction(sums[1].total());
-    const std::array<P, 4> both{P::all(first.x), P::all(second.x), P::all(first.y), P::all(second.y)};
+    const std::array<P, 4> both{P::all(first.x), P::all(second.x), P::all(first.y),
+                                P::all(second.y)};
     const Scalar* const next_x = &a_.view(0, next[0]);
     V lost{};
     for (Index k = 0; k < n; k += P::lanes) {

@@ -128,9 +128,11 @@ class Survey {
 
   Moments measure(int depth, int level, Index least_side,
                   const std::function<double(const Sampled&)>& value_of) const {
+    constexpr Index usual_side = 96;  // Of a sample, which must be well above the rank.
     const Index blocks = power_of_two(depth);
     const Index side = std::max(
-        least_side, static_cast<Index>(std::sqrt(std::max<Index>(96 * 96, entries_ / blocks / 8))));
+        least_side,
+        static_cast<Index>(std::sqrt(std::max(usual_side * usual_side, entries_ / blocks / 8))));
     const Index area = std::min(side, node_span(a_.view.rows, level, 0).count) *
                        std::min(side, node_span(a_.view.cols, depth - level, 0).count);
     constexpr Index least_area = 256;  // What a block costs however small it is.

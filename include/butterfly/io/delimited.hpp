@@ -120,7 +120,7 @@ class DelimitedReader {
   template <class TextAt>
   static bool counts_up(Index count, const TextAt& text_at) {
     const std::optional<Index> start = count > 0 ? parse_index(text_at(0)) : std::nullopt;
-    if (start != 0 && start != 1) return false;
+    if (!start || *start < 0 || *start > 1) return false;
     for (Index k = 1; k < count; ++k) {
       if (parse_index(text_at(k)) != *start + k) return false;
     }

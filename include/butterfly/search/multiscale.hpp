@@ -18,18 +18,19 @@ template <class Scalar>
 class MultiscaleSearch {
  public:
   MultiscaleSearch(Scaled<Scalar> a, double energy, Goal goal, const Options& options,
-                   const Tracker& tracker)
+                   Tracker tracker)
       : a_(a),
         energy_(energy),
         goal_(goal),
         threads_(options.threads),
         random_(options.seed),
-        tracker_(tracker),
+        tracker_(std::move(tracker)),
         budget_(options.multiscale.rounds > 0 ? options.multiscale.rounds : usual_rounds()) {}
 
   /// Returns the trees that are worth factoring: the best found, and then the first of `hints` if
   /// it comes close. When cancelled, the best so far.
   std::vector<Orders> run(const std::vector<Orders>& hints) && {
+    if (a_.view.rows == 1 || a_.view.cols == 1) return {hints.front()};  // One block holds all.
     for (const Orders& trees : hints) found_.push_back(scored(trees));
     const Candidate given = found_.front();
     if (!until_cancelled([&] { search(); })) return {best().trees};

@@ -92,7 +92,7 @@ class Regrower {
     if (length(rows) <= std::min(recipe_.most_explicit, std::max<Index>(room, 512))) {
       return Graph(affinity(all, all, sample.scales, context.threads, context.tracker));
     }
-    const Index count = std::min<Index>({room, recipe_.most_explicit / 4, 256});
+    const auto count = std::min<Index>({room, recipe_.most_explicit / 4, 256});
     const Indices landmarks =
         thinned(first_indices(length(rows)), {0, length(rows)}, count, context.random);
     Indices chosen = landmarks;

@@ -37,7 +37,9 @@ class BestTrees {
   /// Then every merge, and every stage, loses the same for each degree of freedom.
   bool leaves_white_noise() const {
     const Index n = a_.view.rows;
-    const auto freedom = [&](Index nodes) { return static_cast<double>(n - n / nodes); };
+    const auto freedom = [&](Index nodes) {
+      return static_cast<double>(n) * (1 - 1 / static_cast<double>(nodes));
+    };
     double all = 0;
     for (Index nodes = n / 2; nodes >= 2; nodes /= 2)
       all += static_cast<double>(nodes) * freedom(nodes);

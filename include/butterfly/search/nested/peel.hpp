@@ -75,7 +75,7 @@ class Peeler {
     while (lines().count() > 2) {
       context.tracker = stretch_of(pass);
       const Index pairs = lines().count() / 2;
-      const auto freedom = static_cast<double>(pairs * (n_ - n_ / pairs));
+      const auto freedom = static_cast<double>((pairs - 1) * n_);
       const Marks marks = marks_of_level(context);
       // A level that is right loses about as much for each degree of freedom as the one before.
       // The first has no such guide, and is trusted when it is far better than chance.
