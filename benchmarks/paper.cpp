@@ -57,7 +57,8 @@ void search_all(const std::string& folder, Index largest, std::uint64_t instance
   CsvFile levels(folder + "/paper_levels.csv", "noise,seed,level,found,true,random");
   const auto run = [&](const Instance& instance) {
     benchmarks::with_problem<double>(instance, [&](const auto& problem) {
-      const auto result = trials.run(instance, problem, butterfly::Method::alternating, threads);
+      const auto result =
+          trials.run(instance, problem, butterfly::Method::alternating, threads, /*retries=*/false);
       if (instance.family == "orthogonal" && instance.n == largest &&
           instance.noise == noise_of_figure_3) {
         log_levels(levels, instance, problem, result.levels);
@@ -69,6 +70,18 @@ void search_all(const std::string& folder, Index largest, std::uint64_t instance
     for (const double noise : {0.0, 0.01, 0.03, 0.1}) {
       for (Index n = 4; n <= largest; n *= 2) run({"orthogonal", n, noise, seed});
       run({"dft", largest, noise, seed});
+    }
+  }
+}
+
+/// The DFT's row of table 1 again, with the default that retries failed levels.
+void search_with_retries(const std::string& folder, Index n, std::uint64_t instances, int threads) {
+  benchmarks::TrialLog trials(folder + "/paper_retries.csv");
+  for (std::uint64_t seed = 0; seed < instances; ++seed) {
+    for (const double noise : {0.0, 0.01, 0.03, 0.1}) {
+      const auto problem =
+          butterfly::gallery::instance<std::complex<double>>("dft", n, noise, seed);
+      trials.run({"dft", n, noise, seed}, problem, butterfly::Method::alternating, threads);
     }
   }
 }
@@ -85,7 +98,13 @@ int main(int argc, char** argv) try {
   app.add_option("--size", largest, "The largest N")->capture_default_str();
   app.add_option("--instances", instances, "Of each case")->capture_default_str();
   app.add_option("--threads", threads, "0 for all")->capture_default_str();
+  const auto* const retries =
+      app.add_flag("--retries", "Run only the DFT, and retry failed levels");
   CLI11_PARSE(app, argc, argv);
+  if (*retries) {
+    search_with_retries(folder, largest, instances, threads);
+    return 0;
+  }
   try_all_trees(folder);
   search_all(folder, largest, instances, threads);
   return 0;

@@ -8,7 +8,6 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import pyfaust
 from numpy.typing import NDArray
 from pyfaust.fact import butterfly
 
@@ -41,13 +40,16 @@ def measure(n: int, folder: Path) -> dict[str, float]:
     matrix = np.asfortranarray(matrix)
     np.save(folder / f"peer_{n}.npy", matrix)
     figures = {}
+    butterfly(random_butterfly(8, rng))  # Its lazy imports are no part of its time.
     for tree in ("bbtree", "right"):
         began = timeit.default_timer()
         factors = butterfly(matrix, type=tree)
         figures[f"factor/{tree}"] = timeit.default_timer() - began
         error = np.linalg.norm(factors.toarray() - matrix) / np.linalg.norm(matrix)
         figures[f"error/{tree}"] = float(error)
-    operators = [factors, pyfaust.opt_butterfly_faust(factors)]
+    operators = [
+        butterfly(matrix, type="bbtree", diag_opt=optimized) for optimized in (False, True)
+    ]
     for width in (1, 64):
         x = np.asfortranarray(rng.normal(size=(n, width) if width > 1 else n))
         times = [least_seconds(partial(operator.__matmul__, x)) for operator in operators]

@@ -1,6 +1,7 @@
 // How often the default search reaches the error of the true trees.
 #include <CLI/CLI.hpp>
 #include <iostream>
+#include <map>
 
 #include "trial.hpp"
 
@@ -61,6 +62,10 @@ void run_table(const std::string& folder, std::uint64_t instances) {
   run<double>(log, flat, sizes, {0.01, 0.1}, instances);
   run<float>(log, flat, sizes, {0.01, 0.1}, instances);
   run<double>(log, flat, {128, 1024}, {0.5}, instances);
+}
+
+void run_large(const std::string& folder, std::uint64_t instances) {
+  TrialLog log(folder + "/recovery_large.csv");
   run<double>(log, {"orthogonal", "dft", "hadamard"}, {4096}, {0, 0.1}, (instances + 3) / 4);
   run<double>(log, {"orthogonal"}, {16384}, {0.1}, 1);
 }
@@ -79,13 +84,17 @@ void run_noise_curves(const std::string& folder, std::uint64_t instances) {
 int main(int argc, char** argv) try {
   std::string folder = ".";
   std::uint64_t instances = 20;
-  bool noise = false;
+  std::string part = "table";
+  const std::map<std::string, void (*)(const std::string&, std::uint64_t)> parts{
+      {"table", recovery::run_table},
+      {"large", recovery::run_large},
+      {"noise", recovery::run_noise_curves}};
   CLI::App app("Searches shuffled, noisy matrices whose trees are known, and writes a CSV file.");
   app.add_option("--output", folder, "The folder to write to")->check(CLI::ExistingDirectory);
   app.add_option("--instances", instances, "Of each case")->capture_default_str();
-  app.add_flag("--noise", noise, "Success against noise for both methods, in place of the table");
+  app.add_option("part", part, "What to run")->check(CLI::IsMember({"table", "large", "noise"}));
   CLI11_PARSE(app, argc, argv);
-  (noise ? recovery::run_noise_curves : recovery::run_table)(folder, instances);
+  parts.at(part)(folder, instances);
   return 0;
 } catch (const std::exception& error) {
   std::cerr << error.what() << '\n';

@@ -16,7 +16,7 @@ def count(outcomes: Sequence[bool]) -> str:
 
 
 def recovery(folder: Path) -> None:
-    trials = read_trials(folder / "recovery.csv")
+    trials = read_trials(folder / "recovery.csv") + read_trials(folder / "recovery_large.csv")
     small = [2**k for k in range(2, 11)]
     cases = [
         ("all nine exact families", FLAT + UNEVEN, small, [0.0], 1.001),
@@ -82,4 +82,7 @@ def paper(folder: Path) -> None:
         cells = [cell(family, sizes[-1], noise) for noise in NOISES]
         rows.append([f"{family}, solved", *(count([t.solved for t in c]) for c in cells)])
         rows.append([f"{family}, nested", *(count([t.status == "ok" for t in c]) for c in cells)])
+    retried = read_trials(folder / "paper_retries.csv")
+    solved = [count([t.solved for t in retried if t.noise == noise]) for noise in NOISES]
+    rows.append(["dft, solved with retries", *solved])
     print_table("Table 1", ["", *columns], rows)

@@ -50,8 +50,9 @@ for suite in "${suites[@]}"; do
     compile) "$python" "$root/benchmarks/compile_time.py" . ;;
     files) timed files 5 ;;
     search | compress | entries) timed "$suite" 1 ;;
-    noise) program recovery --noise ;;
-    *) program "$suite" ;;
+    recovery) program recovery table; program recovery large ;;
+    noise) program recovery noise --instances 10 ;;
+    paper) program paper; program paper --retries ;;
   esac
   "$python" "$root/benchmarks/report.py" "$suite" .
 done

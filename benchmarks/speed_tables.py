@@ -143,7 +143,7 @@ def search(folder: Path) -> None:
 def compress(folder: Path) -> None:
     timings = read_timings(folder / "compress.json")
     rows = []
-    for key, found in timings.items():
+    for key, found in sorted(timings.items()):
         if key.startswith("found/"):
             _, name, n, tolerance = key.split("/")
             known = timings[key.replace("found/", "known/")]

@@ -45,8 +45,9 @@ class TrialLog {
   template <class Scalar>
   butterfly::Factorization<Scalar> run(const Instance& instance,
                                        const butterfly::gallery::Case<Scalar>& problem,
-                                       butterfly::Method method, int threads) {
+                                       butterfly::Method method, int threads, bool retries = true) {
     butterfly::Options options;
+    options.alternating.retry_failed_levels = retries;
     options.method = method;
     options.threads = threads;
     auto result = butterfly::factorize(problem.matrix, options);

@@ -11,7 +11,7 @@
   linkage template butterfly::Factorization<Scalar> butterfly::detail::factorize_view(     \
       View<Scalar>, const std::optional<Orders>&, const Options&);                         \
   linkage template void butterfly::detail::NetworkOperator<Scalar>::apply(                 \
-      Variant, View<Scalar>, StridedView<Scalar>, int) const;                              \
+      Variant, const View<Scalar>&, const StridedView<Scalar>&, int) const;                \
   linkage template void butterfly::detail::apply_chain(const BlockChain<Scalar>&, Variant, \
                                                        View<Scalar>, StridedView<Scalar>, int);
 // NOLINTEND(bugprone-macro-parentheses)

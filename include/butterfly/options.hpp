@@ -44,6 +44,9 @@ struct AlternatingOptions {
   int seeds = 5;                                      ///< The random starts for each of them.
   int iterations = 50;                                ///< The most in one run of Algorithm 2.
   int kmeans_starts = 10;
+  /// The paper runs every iteration. Those that fixed points save here go to more starts on a level
+  /// that has plainly failed.
+  bool retry_failed_levels = true;
 };
 
 /// The settings of Method::nested.

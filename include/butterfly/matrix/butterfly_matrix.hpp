@@ -15,8 +15,8 @@ namespace detail {
 
 /// Whether the address ranges of two views meet.
 template <class A, class B>
-bool overlap(StridedView<A> a, StridedView<B> b) {
-  const auto bounds = [](auto view) {
+BUTTERFLY_INLINE bool overlap(const StridedView<A>& a, const StridedView<B>& b) {
+  const auto bounds = [](const auto& view) {
     const Index down = (view.rows - 1) * view.row_stride;
     const Index across = (view.cols - 1) * view.col_stride;
     return std::pair<const void*, const void*>(
@@ -246,17 +246,16 @@ class ButterflyMatrix {
   }
 
   template <class Value>
-  void multiply_views(detail::Variant variant, detail::View<Value> x, detail::StridedView<Value> y,
-                      int threads) const {
+  void multiply_views(detail::Variant variant, const detail::View<Value>& x,
+                      const detail::StridedView<Value>& y, int threads) const {
     if (x.rows == 0 || x.cols == 0) return;
     if (detail::overlap(x, y)) {
       Value* const copy = detail::scratch<ButterflyMatrix, Value>(x.rows * x.cols);
       for (Index j = 0; j < x.cols; ++j) {
         for (Index i = 0; i < x.rows; ++i) copy[i + j * x.rows] = x(i, j);
       }
-      x = {copy, x.rows, x.cols, 1, x.rows};
-    }
-    if constexpr (!std::is_same_v<Value, Scalar>) {
+      multiply_views<Value>(variant, {copy, x.rows, x.cols, 1, x.rows}, y, threads);
+    } else if constexpr (!std::is_same_v<Value, Scalar>) {
       for (const Index part : {0, 1}) {
         multiply_views<Scalar>(variant, detail::part_of(x, part), detail::part_of(y, part),
                                threads);

@@ -28,8 +28,12 @@ class NetworkOperator {
   }
 
   /// X and Y must not overlap.
-  void apply(Variant variant, View<Scalar> x, StridedView<Scalar> y, int threads) const {
+  void apply(Variant variant, const View<Scalar>& x, const StridedView<Scalar>& y,
+             int threads) const {
     constexpr Index lanes = Pack<Scalar>::lanes;
+    // At the smallest sizes, even the choices below would show in the time.
+    if (x.cols == 1 && x.rows >= lanes && x.rows < least_threaded_entries)
+      return apply_to_single(variant, x, y, 1);
     // A panel costs the same however full it is: about as much as half its vectors one by one.
     const Index rest = x.cols % lanes;
     const bool has_panels = x.rows * Index{sizeof(Pack<Scalar>)} <= most_panel_bytes;
@@ -57,11 +61,10 @@ class NetworkOperator {
   static constexpr Index most_panel_bytes = Index{64} << 20;
 
   const Plan<Scalar>& plan(Variant variant, Layout layout, bool may_scale) const {
-    std::size_t slot = 0;
-    for (const bool bit : {variant.transposed, variant.conjugated && is_complex<Scalar>,
-                           variant.inverted, layout == Layout::panel, may_scale}) {
-      slot = 2 * slot + (bit ? 1 : 0);
-    }
+    const auto bit = [](bool set, int value) { return set ? value : 0; };
+    const int slot = bit(variant.transposed, 1) + bit(variant.conjugated && is_complex<Scalar>, 2) +
+                     bit(variant.inverted, 4) + bit(layout == Layout::panel, 8) +
+                     bit(may_scale, 16);
     return plans_[slot].get([&] { return make_plan(network(variant), layout, may_scale); });
   }
 
@@ -74,7 +77,8 @@ class NetworkOperator {
     kernel(first.scaled ? plan(variant, layout, false) : first, std::false_type{});
   }
 
-  void apply_to_single(Variant variant, View<Scalar> x, StridedView<Scalar> y, int threads) const {
+  void apply_to_single(Variant variant, const View<Scalar>& x, const StridedView<Scalar>& y,
+                       int threads) const {
     run(variant, Layout::single, [&](const Plan<Scalar>& plan, auto scaled) {
       return apply_single<scaled.value>(plan, x.data, x.row_stride, y.data, y.row_stride, threads);
     });

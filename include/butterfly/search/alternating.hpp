@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <functional>
 #include <optional>
 #include <vector>
 
@@ -33,9 +34,10 @@ AlternatingProblem<Wide<Scalar>> alternating_problem(Scaled<Scalar> input) {
 
 /// Algorithm 2. The error does not fall steadily, so the best iterate is kept.
 /// go_on() is asked after each iteration.
-template <class Scalar, class GoOn>
+template <class Scalar>
 LevelOutcome alternate(const AlternatingProblem<Scalar>& problem, Index level, double alpha,
-                       const AlternatingOptions& options, Random random, const GoOn& go_on) {
+                       const AlternatingOptions& options, Random random,
+                       const std::function<bool()>& go_on) {
   const Index n = problem.a.rows();
   const Index column_groups = power_of_two(level);
   Indices labels = random.permutation(n);
@@ -59,10 +61,15 @@ LevelOutcome alternate(const AlternatingProblem<Scalar>& problem, Index level, d
   }
 }
 
+struct SolvedLevel {
+  LevelOutcome best;
+  Indices spent;  ///< The iterations, for each exponent.
+};
+
 /// The best of the restarts up to the first exact fit. Among equals the first one wins.
 template <class Scalar>
-LevelOutcome solve_level(const AlternatingProblem<Scalar>& problem, Index level,
-                         const Options& options, const Tracker& tracker) {
+SolvedLevel solve_level(const AlternatingProblem<Scalar>& problem, Index level,
+                        const Options& options, const Tracker& tracker) {
   const std::vector<double>& alphas = options.alternating.alphas;
   const Index restarts = length(alphas) * options.alternating.seeds;
   std::vector<std::optional<LevelOutcome>> outcomes(restarts);
@@ -79,9 +86,58 @@ LevelOutcome solve_level(const AlternatingProblem<Scalar>& problem, Index level,
     for (Index seen = first_exact; k < seen && !first_exact.compare_exchange_weak(seen, k);) {
     }
   });
-  if (first_exact < restarts) return std::move(*outcomes[first_exact]);
+  if (first_exact < restarts) return {std::move(*outcomes[first_exact]), {}};
+  Indices spent(alphas.size(), 0);
+  for (Index k = 0; k < restarts; ++k) spent[k % length(alphas)] += outcomes[k]->iterations;
   const auto better = [](const auto& a, const auto& b) { return a->error < b->error; };
-  return std::move(**std::min_element(outcomes.begin(), outcomes.end(), better));
+  return {std::move(**std::min_element(outcomes.begin(), outcomes.end(), better)), spent};
+}
+
+/// Restarts a level until its error is `enough`, on the iterations that fixed points have saved.
+template <class Scalar>
+void retry_level(const AlternatingProblem<Scalar>& problem, SolvedLevel& solved, double enough,
+                 const Options& options, const Tracker& tracker) {
+  const AlternatingOptions& paper = options.alternating;
+  const Index count = length(solved.spent);
+  const Index level = solved.best.level;
+  bool ran = true;
+  for (Index seed = paper.seeds; ran && solved.best.error > enough; ++seed) {
+    std::vector<std::optional<LevelOutcome>> outcomes(count);
+    parallel_for(count, options.threads, [&](Index k) {
+      const auto go_on = [&] {
+        tracker.report();
+        return ++solved.spent[k] < Index{paper.seeds} * paper.iterations;
+      };
+      if (!go_on()) return;
+      outcomes[k] = alternate(problem, level, paper.alphas[k], paper,
+                              Random(options.seed).fork(level).fork(seed * count + k), go_on);
+    });
+    ran = false;
+    for (std::optional<LevelOutcome>& outcome : outcomes) {
+      ran = ran || outcome;
+      if (outcome && outcome->error < solved.best.error) solved.best = std::move(*outcome);
+    }
+  }
+}
+
+/// Right partitions all lose about the same for each degree of freedom, so a wrong one stands out.
+template <class Scalar>
+void retry_failed_levels(const AlternatingProblem<Scalar>& problem,
+                         std::vector<SolvedLevel>& levels, const Options& options,
+                         const Tracker& tracker) {
+  constexpr double stands_out = 1.5;
+  const auto freedom = [n = problem.a.rows()](const SolvedLevel& solved) {
+    const Index groups = power_of_two(solved.best.level);
+    const Index unfitted = n - groups - n / groups + 1;
+    return static_cast<double>(unfitted);
+  };
+  double least = std::numeric_limits<double>::infinity();
+  for (const SolvedLevel& solved : levels)
+    least = std::min(least, solved.best.error / freedom(solved));
+  for (Index k = 0; k < length(levels); ++k) {
+    const double enough = stands_out * least * freedom(levels[k]) + problem.exact;
+    retry_level(problem, levels[k], enough, options, tracker.step(k, length(levels)));
+  }
 }
 
 /// The best split of some rows in two that the partitioner finds, over all the exponents.
@@ -145,15 +201,21 @@ SearchOutcome alternating_search(Scaled<Scalar> a, const Options& options, const
   SearchOutcome outcome{given_order(n, n)};
   std::vector<std::pair<Partition, Partition>> rows;
   std::vector<std::pair<Partition, Partition>> cols;
+  std::vector<SolvedLevel> solved;
   until_cancelled([&] {
     for (Index level = 1; level <= levels; ++level) {
-      LevelOutcome found = solve_level(problem, level, options, tracker.step(level - 1, levels));
-      found.error = found.error / a.scale / a.scale;
-      rows.emplace(rows.begin(), found.row_groups, found.column_groups);
-      cols.emplace_back(found.column_groups, found.row_groups);
-      outcome.levels.push_back(std::move(found));
+      solved.push_back(solve_level(problem, level, options, tracker.step(level - 1, levels + 1)));
     }
+    if (options.alternating.retry_failed_levels)
+      retry_failed_levels(problem, solved, options, tracker.step(levels, levels + 1));
   });
+  for (SolvedLevel& level : solved) {
+    LevelOutcome& found = level.best;
+    found.error = found.error / a.scale / a.scale;
+    rows.emplace(rows.begin(), found.row_groups, found.column_groups);
+    cols.emplace_back(found.column_groups, found.row_groups);
+    outcome.levels.push_back(std::move(found));
+  }
   outcome.trees = {nested_order(problem.a, rows, options, outcome.consistent),
                    nested_order(problem.transposed, cols, options, outcome.consistent)};
   return outcome;

@@ -51,11 +51,17 @@ class BestTrees {
     };
     constexpr double most_for_a_merge = 4.5;  // One in 300,000 by chance.
     constexpr double most_for_a_stage = 3.5;
+    // Where another attempt takes seconds, flaws worth two parts in 10,000 of the error may stay.
+    double pardoned = n >= 2048 ? 4e-4 * losses_.lost() : 0;
     for (Index nodes = n / 2; nodes >= 2; nodes /= 2) {
       double stage = 0;
       for (Index node = nodes; node < 2 * nodes; ++node) {
-        if (deviations(losses_.merges[node], freedom(nodes)) > most_for_a_merge) return false;
-        stage += losses_.merges[node];
+        const double lost = losses_.merges[node];
+        const bool flawed = deviations(lost, freedom(nodes)) > most_for_a_merge;
+        const double excess = flawed ? lost - variance * freedom(nodes) : 0;
+        if (excess > pardoned) return false;
+        pardoned -= excess;
+        stage += lost - excess;
       }
       if (deviations(stage, static_cast<double>(nodes) * freedom(nodes)) > most_for_a_stage)
         return false;
