@@ -39,7 +39,7 @@ class NestedSearch {
   // Above this size, equally right trees differ in error by less than a part in 5000.
   static constexpr Index largest_rotated_size = 256;
   static constexpr Index most_rotations = 1500;
-  static constexpr Index rotation_entries = Index{1} << 23;
+  static constexpr Index rotation_entries = Index{1} << 25;
 
   Index most_attempts() const { return n_ <= 256 ? 20 : n_ <= 1024 ? 8 : 4; }
 
