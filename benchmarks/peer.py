@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
+from pyfaust import rand_butterfly
 from pyfaust.fact import butterfly
 
 Array = NDArray[np.float64]
@@ -28,8 +29,8 @@ def random_butterfly(n: int, rng: np.random.Generator) -> Array:
 
 def least_seconds(call: Callable[[], object]) -> float:
     timer = timeit.Timer(call)
-    number, _ = timer.autorange()
-    return min(timer.repeat(3, number)) / number
+    number = max(1, int(0.05 / min(timer.repeat(2, 1))))
+    return min(timer.repeat(5, number)) / number
 
 
 def measure(n: int, folder: Path) -> dict[str, float]:
@@ -41,15 +42,11 @@ def measure(n: int, folder: Path) -> dict[str, float]:
     np.save(folder / f"peer_{n}.npy", matrix)
     figures = {}
     butterfly(random_butterfly(8, rng))  # Its lazy imports are no part of its time.
-    for tree in ("bbtree", "right"):
-        began = timeit.default_timer()
-        factors = butterfly(matrix, type=tree)
-        figures[f"factor/{tree}"] = timeit.default_timer() - began
-        error = np.linalg.norm(factors.toarray() - matrix) / np.linalg.norm(matrix)
-        figures[f"error/{tree}"] = float(error)
-    operators = [
-        butterfly(matrix, type="bbtree", diag_opt=optimized) for optimized in (False, True)
-    ]
+    began = timeit.default_timer()
+    factors = butterfly(matrix, type="bbtree")
+    figures["factor"] = timeit.default_timer() - began
+    figures["error"] = float(np.linalg.norm(factors.toarray() - matrix) / np.linalg.norm(matrix))
+    operators = [factors, rand_butterfly(n, diag_opt=True)]
     for width in (1, 64):
         x = np.asfortranarray(rng.normal(size=(n, width) if width > 1 else n))
         times = [least_seconds(partial(operator.__matmul__, x)) for operator in operators]
@@ -61,8 +58,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     folder = parser.parse_args().folder
-    figures = {n: measure(n, folder) for n in (1024, 4096)}
-    (folder / "peer.json").write_text(json.dumps(figures, indent=1))
+    figures = {}
+    for n in (1024, 4096):
+        figures[n] = measure(n, folder)
+        (folder / "peer.json").write_text(json.dumps(figures, indent=1))
 
 
 if __name__ == "__main__":

@@ -96,7 +96,7 @@ def search(folder: Path) -> None:
 
 
 def entries(folder: Path) -> None:
-    timings = read_timings(folder / "entries.json")
+    timings = read_timings(folder / "entries.json", "cpu_time")
     figure = Figure(figsize=(12, 3.6), layout="constrained")
     for k, (key, label) in enumerate(
         [("seconds", "seconds"), ("entries", "entries read"), ("bytes", "peak bytes")]

@@ -51,13 +51,13 @@ def read_trials(path: Path) -> list[Trial]:
     ]
 
 
-def read_timings(path: Path) -> Timings:
+def read_timings(path: Path, clock: str = "real_time") -> Timings:
     """The medians over the repetitions of each case: its `seconds`, and its counters."""
     runs = defaultdict(list)
     for run in json.loads(path.read_text())["benchmarks"]:
         if run["run_type"] == "iteration":
             name = run["run_name"].removesuffix("/real_time").split("/iterations:")[0]
-            runs[name].append(run | {"seconds": run["real_time"] * 1e-9})
+            runs[name].append(run | {"seconds": run[clock] * 1e-9})
     return {
         name: {
             key: statistics.median(run[key] for run in repeats)

@@ -87,9 +87,9 @@ def apply(folder: Path) -> None:
         products = [
             1e6 * peer[f"apply/{w}"] / us("forward", "real64", int(size), w) for w in (1, 64)
         ]
-        factoring = min(peer["factor/bbtree"], peer["factor/right"]) / ours["seconds"]
-        errors = (ours["error"], min(peer["error/bbtree"], peer["error/right"]))
-        rows.append([size, *products, factoring, *(f"{error:.5f}" for error in errors)])
+        factoring = peer["factor"] / ours["seconds"]
+        errors = (ours["error"], peer["error"])
+        rows.append([size, *products, factoring, *(f"{error:.7f}" for error in errors)])
     header = ["N", "One vector", "64 vectors", "Factoring", "Our error", "Its error"]
     print_table("pyfaust's time over ours", header, rows)
 
@@ -141,7 +141,7 @@ def search(folder: Path) -> None:
 
 
 def compress(folder: Path) -> None:
-    timings = read_timings(folder / "compress.json")
+    timings = read_timings(folder / "compress.json", "cpu_time")
     rows = []
     for key, found in sorted(timings.items()):
         if key.startswith("found/"):
@@ -201,7 +201,7 @@ def compress(folder: Path) -> None:
 
 def entries(folder: Path) -> None:
     rows = []
-    for key, run in read_timings(folder / "entries.json").items():
+    for key, run in read_timings(folder / "entries.json", "cpu_time").items():
         name, trees, tolerance, bits = key.split("/")
         n = 2 ** int(bits)
         if n >= 2**15 and bits != "18":
