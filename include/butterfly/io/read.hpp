@@ -1,0 +1,70 @@
+// Reading a matrix, in the format that its content shows.
+#pragma once
+
+#include <complex>
+#include <filesystem>
+#include <limits>
+#include <variant>
+
+#include "butterfly/io/delimited.hpp"
+#include "butterfly/io/foreign.hpp"
+#include "butterfly/io/matrix_market.hpp"
+#include "butterfly/io/npy.hpp"
+
+namespace butterfly {
+
+/// A matrix in double precision, real or complex as its file has it.
+using AnyMatrix = std::variant<Eigen::MatrixXd, Eigen::MatrixXcd>;
+
+namespace detail {
+
+/// Finds the format from the content, and calls use(is_complex, read), where read(scalar) gives the
+/// matrix in that scalar's type.
+template <class Use>
+auto with_reader(Source& source, const ReadOptions& options, Wanted wanted, const Use& use) {
+  require_at_least("read_matrix", "options.max_entries", options.max_entries, 1);
+  if (starts_with(npy_magic, source.peek(length(npy_magic)))) {
+    const NpyHeader header = read_npy_header(source, options);
+    return use(header.is_complex(),
+               [&](auto scalar) { return read_npy_entries<decltype(scalar)>(source, header); });
+  }
+  refuse_foreign(source);
+  const Entries entries = [&] {
+    const Text text(source);
+    return find_banner(text) != nullptr ? MatrixMarketReader(source, text, options, wanted).read()
+                                        : DelimitedReader(source, text, options, wanted).read();
+  }();
+  return use(entries.is_complex,
+             [&](auto scalar) { return entries.matrix<decltype(scalar)>(source); });
+}
+
+template <class Scalar>
+Matrix<Scalar> read_from(Source& source, const ReadOptions& options) {
+  const Wanted wanted{is_complex<Scalar>, std::numeric_limits<RealOf<Scalar>>::max()};
+  return with_reader(source, options, wanted,
+                     [](bool, const auto& read) { return read(Scalar{}); });
+}
+
+}  // namespace detail
+
+/// Reads .npy, Matrix Market or delimited text, whichever the content is. A file with complex
+/// values needs a complex Scalar. What is skipped goes to `options.report`.
+template <class Scalar>
+Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic> read_matrix(const std::filesystem::path& path,
+                                                                  const ReadOptions& options = {}) {
+  static_assert(detail::is_supported_scalar<Scalar>,
+                "butterfly works on float, double, std::complex<float> and std::complex<double>");
+  detail::Source source(path);
+  return detail::read_from<Scalar>(source, options);
+}
+
+/// read_matrix, for a file that may be real or complex.
+inline AnyMatrix read_any_matrix(const std::filesystem::path& path,
+                                 const ReadOptions& options = {}) {
+  detail::Source source(path);
+  return detail::with_reader(source, options, {}, [](bool is_complex, const auto& read) {
+    return is_complex ? AnyMatrix(read(std::complex<double>())) : AnyMatrix(read(0.0));
+  });
+}
+
+}  // namespace butterfly
