@@ -8,7 +8,7 @@
 
 #include "butterfly/detail/view.hpp"
 #include "butterfly/io/cells.hpp"
-#include "butterfly/io/entries.hpp"
+#include "butterfly/io/dialects/triplets.hpp"
 
 namespace butterfly::detail {
 
@@ -51,6 +51,12 @@ class DelimitedReader {
       source_.fail_at(may_be_thousands_->number, excerpt(may_be_thousands_->text),
                       " is ambiguous, as its comma may mark decimals or thousands; save the file "
                       "with decimal points and no thousands separators");
+    }
+    if (options_.triplets.value_or(false))
+      return from_triplets(entries, &lines_[first_row_], source_, options_);
+    if (options_.shape) {
+      entries.rows = entries.count();
+      entries.cols = 1;
     }
     return entries;
   }
@@ -210,7 +216,7 @@ class DelimitedReader {
       note_commas(*number, text, line);
       entries.add(*number);
     }
-    if (count != entries.cols) {
+    if (count != entries.cols && (!options_.shape || options_.triplets.value_or(false))) {
       source_.fail_at(line, count, count == 1 ? " value" : " values", ", but the rows above have ",
                       entries.cols);
     }

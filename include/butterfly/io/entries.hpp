@@ -1,7 +1,7 @@
 // The numbers of a text file, before it is known whether the matrix is real or complex.
 #pragma once
 
-#include <cstdint>
+#include <complex>
 #include <vector>
 
 #include "butterfly/detail/scalar.hpp"
@@ -14,9 +14,26 @@ struct Entries {
   Index cols = 0;
   bool is_complex = false;
   bool sparse = false;
-  std::vector<double> real;       ///< Row by row, unless they are sparse.
+  bool by_columns = false;  ///< The order of dense ones, and that in which `places` count.
+  std::vector<double> real;
   std::vector<double> imaginary;  ///< Those past its end are zero.
-  Indices places;                 ///< Of sparse ones, in column-major order. Repeats add up.
+  Indices places;                 ///< Of sparse ones. Repeats add up.
+
+  /// The zero matrix, for add_at.
+  static Entries zeros(Index rows, Index cols) {
+    Entries entries;
+    entries.rows = rows;
+    entries.cols = cols;
+    entries.sparse = true;
+    return entries;
+  }
+
+  Index count() const { return length(real); }
+
+  /// The k-th that was added.
+  std::complex<double> value(Index k) const {
+    return {real[k], k < length(imaginary) ? imaginary[k] : 0};
+  }
 
   void add(const Number& number) {
     real.push_back(number.real);
@@ -26,19 +43,35 @@ struct Entries {
     imaginary.back() = number.imaginary;
   }
 
+  void add_at(Index i, Index j, const Number& number) {
+    add(number);
+    places.push_back(i * cols + j);
+  }
+
+  /// Gives them the shape that the options ask for, if they ask for one.
+  void fold(const Source& source, const ReadOptions& options) {
+    if (!source.folds(rows, cols, options)) return;
+    rows = options.shape->rows;
+    cols = options.shape->cols;
+    by_columns = options.by_columns;
+  }
+
   template <class Scalar>
-  Matrix<Scalar> matrix(const Source& source) const {
-    Matrix<Scalar> a(rows, cols);
+  Loaded<Scalar> matrix(const Source& source) const {
+    Loaded<Scalar> a(rows, cols);
     if (sparse) std::fill_n(a.data(), a.size(), Scalar{0});
-    for (Index k = 0; k < length(real); ++k) {
-      const auto value = from_parts<Scalar>(real[k], k < length(imaginary) ? imaginary[k] : 0);
-      Scalar& entry = sparse ? a(places[k]) : a(k / cols, k % cols);
+    for (Index k = 0; k < count(); ++k) {
+      const Index place = sparse ? places[k] : k;
+      const Index i = by_columns ? place % rows : place / cols;
+      const Index j = by_columns ? place / rows : place % cols;
+      const auto term = from_parts<Scalar>(real[k], value(k).imag());
+      Scalar& entry = a(i, j);
       const bool adds = sparse && entry != Scalar{0};
-      if (adds && is_finite(entry) && is_finite(value) && !is_finite(entry + value)) {
-        source.fail("the repeated entries in row ", places[k] % rows + 1, ", column ",
-                    places[k] / rows + 1, " add up to more than the scalar type holds");
+      if (adds && is_finite(entry) && is_finite(term) && !is_finite(entry + term)) {
+        source.fail("the repeated entries in row ", i + 1, ", column ", j + 1,
+                    " add up to more than the scalar type holds");
       }
-      entry = adds ? entry + value : value;
+      entry = adds ? entry + term : term;
     }
     return a;
   }

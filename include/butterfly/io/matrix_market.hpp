@@ -91,6 +91,7 @@ class MatrixMarketReader {
       source_.fail_at(line_, "the entries are complex; they must be read with a complex Scalar");
     entries_.is_complex = numbers_ == 2;
     entries_.sparse = true;
+    entries_.by_columns = true;
   }
 
   /// Returns the number of entries that should follow.

@@ -53,7 +53,7 @@ NpyDecoder<Real> npy_decoder(const std::string& type, const Source& source) {
 }
 
 template <class Scalar>
-Matrix<Scalar> read_npy_entries(Source& source, const NpyHeader& header) {
+Loaded<Scalar> read_npy_entries(Source& source, const NpyHeader& header) {
   using Real = RealOf<Scalar>;
   const NpyDecoder<Real> decoder = npy_decoder<Real>(header.type, source);
   if (header.is_complex() && !is_complex<Scalar>) {
@@ -71,18 +71,19 @@ Matrix<Scalar> read_npy_entries(Source& source, const NpyHeader& header) {
                 " bytes follow the last entry; the file must hold one array and no more");
   }
 
-  // A band of C-order rows is turned while it is in the cache.
+  // Where the file and the matrix differ in order, a band is turned while it is in the cache.
   constexpr Index band_bytes = Index{1} << 18;
   constexpr Index least_band = 32;
-  const bool by_rows = !header.fortran_order && header.cols > 1 && header.rows > 1;
-  const Index line = by_rows ? header.cols : 1;
+  Loaded<Scalar> a(header.rows, header.cols);
+  const bool turns = header.fortran_order == static_cast<bool>(Loaded<Scalar>::IsRowMajor) &&
+                     header.cols > 1 && header.rows > 1;
+  const Index line = turns ? a.outerSize() : 1;
   const Index band =
       std::min(entries / line, std::max(least_band, band_bytes / (line * entry_bytes)));
   const bool as_stored = header.type[0] == (is_complex<Scalar> ? 'c' : 'f') &&
                          entry_bytes == Index{sizeof(Scalar)} &&
                          header.big_endian == is_big_endian_host();
-  Matrix<Scalar> a(header.rows, header.cols);
-  if (as_stored && !by_rows) {
+  if (as_stored && !turns) {
     source.read(a.data(), entries * entry_bytes, "the entries");
     return a;
   }
@@ -101,7 +102,7 @@ Matrix<Scalar> read_npy_entries(Source& source, const NpyHeader& header) {
           "an entry is too large for single precision; it must be read in double precision");
     }
     for (Index j = 0; j < line; ++j) {
-      Scalar* const to = a.data() + j * header.rows + first;
+      Scalar* const to = a.data() + j * a.innerSize() + first;
       for (Index i = 0; i < count; ++i) to[i] = entry(i * line + j);
     }
   }

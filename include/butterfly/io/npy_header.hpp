@@ -85,8 +85,9 @@ inline NpyHeader read_npy_header(Source& source, const ReadOptions& options) {
     source.fail("the .npy version is ", version, "; it must be 1, 2 or 3");
   const std::string size =
       source.read(version == 1 ? 2 : 4, "the .npy header's size") + std::string(2, '\0');
-  const NpyDictionary dictionary(
-      source.read(from_bytes<std::uint32_t>(size.data(), false), "the .npy header"), source);
+  const auto bytes = from_bytes<std::uint32_t>(size.data(), false);
+  source.require(bytes, "the .npy header");
+  const NpyDictionary dictionary(source.read(static_cast<Index>(bytes), "the .npy header"), source);
 
   NpyHeader header;
   header.type = dictionary.type();
@@ -105,6 +106,11 @@ inline NpyHeader read_npy_header(Source& source, const ReadOptions& options) {
   header.rows = shape[0];
   header.cols = shape.size() == 2 ? shape[1] : 1;
   source.require_within(header.rows, header.cols, options);
+  if (source.folds(header.rows, header.cols, options)) {
+    header.rows = options.shape->rows;
+    header.cols = options.shape->cols;
+    header.fortran_order = options.by_columns;
+  }
   return header;
 }
 

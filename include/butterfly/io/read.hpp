@@ -3,7 +3,9 @@
 
 #include <complex>
 #include <filesystem>
+#include <istream>
 #include <limits>
+#include <string>
 #include <variant>
 
 #include "butterfly/io/delimited.hpp"
@@ -23,26 +25,40 @@ namespace detail {
 template <class Use>
 auto with_reader(Source& source, const ReadOptions& options, Wanted wanted, const Use& use) {
   require_at_least("read_matrix", "options.max_entries", options.max_entries, 1);
+  if (options.shape) {
+    require_at_least("read_matrix", "options.shape.rows", options.shape->rows, 1);
+    require_at_least("read_matrix", "options.shape.cols", options.shape->cols, 1);
+    source.require_within(options.shape->rows, options.shape->cols, options);
+  }
   if (starts_with(npy_magic, source.peek(length(npy_magic)))) {
     const NpyHeader header = read_npy_header(source, options);
     return use(header.is_complex(),
                [&](auto scalar) { return read_npy_entries<decltype(scalar)>(source, header); });
   }
   refuse_foreign(source);
-  const Entries entries = [&] {
+  Entries entries = [&] {
     const Text text(source);
     return find_banner(text) != nullptr ? MatrixMarketReader(source, text, options, wanted).read()
                                         : DelimitedReader(source, text, options, wanted).read();
   }();
+  entries.fold(source, options);
   return use(entries.is_complex,
              [&](auto scalar) { return entries.matrix<decltype(scalar)>(source); });
 }
 
 template <class Scalar>
-Matrix<Scalar> read_from(Source& source, const ReadOptions& options) {
+Loaded<Scalar> read_from(Source& source, const ReadOptions& options) {
+  static_assert(is_supported_scalar<Scalar>,
+                "butterfly works on float, double, std::complex<float> and std::complex<double>");
   const Wanted wanted{is_complex<Scalar>, std::numeric_limits<RealOf<Scalar>>::max()};
   return with_reader(source, options, wanted,
                      [](bool, const auto& read) { return read(Scalar{}); });
+}
+
+inline AnyMatrix read_any_from(Source& source, const ReadOptions& options) {
+  return with_reader(source, options, {}, [](bool complex, const auto& read) {
+    return complex ? AnyMatrix(read(std::complex<double>())) : AnyMatrix(read(0.0));
+  });
 }
 
 }  // namespace detail
@@ -52,9 +68,17 @@ Matrix<Scalar> read_from(Source& source, const ReadOptions& options) {
 template <class Scalar>
 Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic> read_matrix(const std::filesystem::path& path,
                                                                   const ReadOptions& options = {}) {
-  static_assert(detail::is_supported_scalar<Scalar>,
-                "butterfly works on float, double, std::complex<float> and std::complex<double>");
   detail::Source source(path);
+  return detail::read_from<Scalar>(source, options);
+}
+
+/// Reads the rest of a stream, which need not be seekable, and should be in binary mode. `name`
+/// stands for it in messages.
+template <class Scalar>
+Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic> read_matrix(std::istream& stream,
+                                                                  const std::string& name,
+                                                                  const ReadOptions& options = {}) {
+  detail::Source source(stream, name);
   return detail::read_from<Scalar>(source, options);
 }
 
@@ -62,9 +86,14 @@ Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic> read_matrix(const std::fil
 inline AnyMatrix read_any_matrix(const std::filesystem::path& path,
                                  const ReadOptions& options = {}) {
   detail::Source source(path);
-  return detail::with_reader(source, options, {}, [](bool is_complex, const auto& read) {
-    return is_complex ? AnyMatrix(read(std::complex<double>())) : AnyMatrix(read(0.0));
-  });
+  return detail::read_any_from(source, options);
+}
+
+/// read_matrix, for a stream that may be real or complex.
+inline AnyMatrix read_any_matrix(std::istream& stream, const std::string& name,
+                                 const ReadOptions& options = {}) {
+  detail::Source source(stream, name);
+  return detail::read_any_from(source, options);
 }
 
 }  // namespace butterfly

@@ -5,9 +5,7 @@
 #include <cstdint>
 #include <filesystem>
 #include <fstream>
-#include <functional>
 #include <memory>
-#include <optional>
 #include <sstream>
 #include <stdexcept>
 #include <string>
@@ -16,21 +14,13 @@
 #include <utility>
 
 #include "butterfly/detail/checks.hpp"
+#include "butterfly/io/read_options.hpp"
 
-namespace butterfly {
+namespace butterfly::detail {
 
-struct ReadOptions {
-  /// A file that claims more entries than this is refused before anything is allocated.
-  Index max_entries = Index{1} << 30;
-  /// Whether the first row of numbers in delimited text is a header. Unset, the text decides.
-  std::optional<bool> header;
-  /// Whether the first column of delimited text holds labels. Unset, the text decides.
-  std::optional<bool> labels;
-  /// Called with a sentence on each thing that was skipped: a title, a header, labels, comments.
-  std::function<void(const std::string&)> report;
-};
-
-namespace detail {
+/// What the readers return. Its storage order is the user's default, which may be by rows.
+template <class Scalar>
+using Loaded = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic>;
 
 /// Text from a file, made short and harmless enough for a message on a terminal.
 inline std::string excerpt(std::string_view whole) {
@@ -51,12 +41,16 @@ class Source {
     if (!*file) fail("it cannot be opened: ", std::generic_category().message(errno));
     if (std::filesystem::is_regular_file(path, ignored)) {
       stream_ = std::move(file);
-    } else {  // A pipe has no size until it has been read.
-      auto copy = std::make_unique<std::stringstream>();
-      *copy << file->rdbuf();
-      copy->clear();
-      stream_ = std::move(copy);
+    } else {
+      stream_ = drained(*file);
     }
+    measure();
+  }
+
+  /// Takes the rest of `stream`, which need not be seekable.
+  Source(std::istream& stream, std::string name) : name_(std::move(name)) {
+    if (!stream) fail("it cannot be read");
+    stream_ = drained(stream);
     measure();
   }
 
@@ -80,10 +74,17 @@ class Source {
     if (options.report) options.report(join(place(line), pieces...));
   }
 
+  /// For a doubt. The pieces name it, and then the option that settles it.
+  template <class... Pieces>
+  void warn(const ReadOptions& options, Index line, Pieces... pieces) const {
+    note(options, line, "warning: ", pieces...);
+  }
+
+  const std::string& name() const { return name_; }
   Index remaining() const { return remaining_; }
 
   /// `what` names the bytes, for the error when the file ends among them.
-  void require(Index count, const char* what) const {
+  void require(std::int64_t count, const char* what) const {
     if (count > remaining_) {
       fail("the file is cut short: ", what, " should take ", count, " bytes, but ", remaining_,
            " are left");
@@ -113,7 +114,7 @@ class Source {
 
   /// Throws unless a matrix of this shape is within the limit.
   void require_within(Index rows, Index cols, const ReadOptions& options, Index line = 0) const {
-    if (rows == 0 || cols == 0)
+    if (rows <= 0 || cols <= 0)
       fail_at(line, "the matrix is ", rows, " x ", cols, "; it must not be empty");
     if (rows > options.max_entries / cols) {
       fail_at(line, "the matrix is ", rows, " x ", cols, "; it must have at most ",
@@ -121,16 +122,40 @@ class Source {
     }
   }
 
+  /// Whether a file that declares this shape is to be folded into that of the options. Throws if
+  /// the two differ, unless the file holds a vector of as many entries.
+  bool folds(Index rows, Index cols, const ReadOptions& options) const {
+    if (!options.shape || (options.shape->rows == rows && options.shape->cols == cols))
+      return false;
+    if ((rows > 1 && cols > 1) || rows * cols != options.shape->rows * options.shape->cols) {
+      fail("the file says that the matrix is ", rows, " x ", cols, ", but shape (--shape) is ",
+           options.shape->rows, " x ", options.shape->cols);
+    }
+    return true;
+  }
+
  private:
+  /// A pipe has no size until it has been read.
+  std::unique_ptr<std::istream> drained(std::istream& stream) const {
+    auto copy = std::make_unique<std::stringstream>();
+    std::string chunk(std::size_t{1} << 16U, '\0');
+    while (const std::streamsize count = stream.rdbuf()->sgetn(chunk.data(), length(chunk))) {
+      if (!copy->write(chunk.data(), count)) fail("it does not fit in memory");
+    }
+    return copy;
+  }
+
   /// Line 0 stands for the whole file.
   std::string place(Index line) const {
     return line > 0 ? join(name_, ", line ", line, ": ") : name_ + ": ";
   }
 
   void measure() {
-    remaining_ = stream_->seekg(0, std::ios::end).tellg();
+    const std::streamoff size = stream_->seekg(0, std::ios::end).tellg();
     stream_->seekg(0);
-    if (remaining_ <= 0) fail("the file is empty");
+    if (size <= 0) fail("the file is empty");
+    remaining_ = static_cast<Index>(size);
+    if (remaining_ != size) fail("it has ", size, " bytes, too many for a 32-bit program");
   }
 
   std::string name_;
@@ -138,5 +163,4 @@ class Source {
   Index remaining_ = 0;
 };
 
-}  // namespace detail
-}  // namespace butterfly
+}  // namespace butterfly::detail
