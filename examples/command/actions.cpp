@@ -86,11 +86,7 @@ int factor_matrix(const std::string& name, const Matrix<Scalar>& a, const Factor
   // The files come first, because a closed pipe ends the program.
   if (request.output) butterfly::save(*request.output, result.matrix);
   if (request.export_folder) export_factors(*request.export_folder, result.matrix);
-  if (request.report) {
-    butterfly::detail::Sink page(*request.report);
-    page.write(report_page(name, a, result));
-    page.finish();
-  }
+  if (request.report) butterfly::write_file(*request.report, report_page(name, a, result));
   std::cout << (request.json ? json_of(name, result, notes).on_lines() : result.summary());
   return result.status == butterfly::Status::cancelled ? interrupted_status : 0;
 }

@@ -5,3 +5,4 @@
 #include "butterfly/io/read.hpp"
 #include "butterfly/io/save.hpp"
 #include "butterfly/io/write.hpp"
+#include "butterfly/io/write_file.hpp"
