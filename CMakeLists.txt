@@ -1,5 +1,7 @@
 cmake_minimum_required(VERSION 3.18...3.25)
-project(butterfly VERSION 0.1.0 LANGUAGES CXX
+file(STRINGS include/butterfly/version.hpp version REGEX "define BUTTERFLY_VERSION ")
+string(REGEX MATCH "[0-9.]+" version "${version}")
+project(butterfly VERSION ${version} LANGUAGES CXX
         DESCRIPTION "Finds the fast algorithm hidden in a dense matrix")
 
 option(BUTTERFLY_USE_OPENMP "Link OpenMP when it is found" ON)

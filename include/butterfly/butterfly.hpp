@@ -6,3 +6,4 @@
 #include "butterfly/gallery.hpp"
 #include "butterfly/matrix/eigen_operator.hpp"
 #include "butterfly/structure/enumeration.hpp"
+#include "butterfly/version.hpp"
