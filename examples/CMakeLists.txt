@@ -3,11 +3,19 @@ find_package(CLI11 REQUIRED)
 # Beside the tests, the examples borrow their compiled instances.
 set(library $<IF:$<BOOL:${BUTTERFLY_BUILD_TESTS}>,butterfly_instances,butterfly_own>)
 
-add_executable(butterfly_command command/main.cpp command/actions.cpp)
+add_executable(butterfly_command command/factor.cpp command/saved.cpp)
 if(NOT BUTTERFLY_BUILD_TESTS)
   target_sources(butterfly_command PRIVATE command/instances_complex.cpp command/instances_real.cpp)
 endif()
-set_target_properties(butterfly_command PROPERTIES OUTPUT_NAME butterfly)
+# Last, because the linker keeps the first copy of an inline function, and this file's are slow.
+target_sources(butterfly_command PRIVATE command/main.cpp)
+# This build is a new user's first wait. The actions share one unit, to pay for Eigen and the readers
+# once, and reading the arguments is not worth optimizing.
+set_target_properties(butterfly_command PROPERTIES
+  OUTPUT_NAME butterfly UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+set_source_files_properties(command/factor.cpp command/saved.cpp PROPERTIES UNITY_GROUP actions)
+set_source_files_properties(command/main.cpp PROPERTIES
+  COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU,Clang,AppleClang>:-O0>)
 target_link_libraries(butterfly_command PRIVATE ${library} CLI11::CLI11)
 
 # Each example checks its own result, so it doubles as a test.

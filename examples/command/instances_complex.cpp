@@ -1,3 +1,5 @@
+// The library's heavy code for complex matrices.
 #include <butterfly/instances.hpp>
 
 BUTTERFLY_INSTANTIATE(std::complex<double>)
+BUTTERFLY_INSTANTIATE(std::complex<float>)

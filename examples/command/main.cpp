@@ -1,11 +1,55 @@
 // The butterfly command: from a matrix in a file to a fast operator. This file reads the arguments.
 #include <CLI/CLI.hpp>
+#include <butterfly/version.hpp>
+#include <charconv>
 #include <iostream>
+#include <limits>
 #include <new>
 
+#include "interrupt.hpp"
 #include "requests.hpp"
+#include "text.hpp"
 
 namespace command {
+
+/// CLI11 would read 010 as eight, and let a negative or huge number wrap around.
+template <class Integer>
+std::optional<Integer> decimal(std::string_view text, Integer least) {
+  if (!text.empty() && text.front() == '+') text.remove_prefix(1);
+  Integer value = 0;
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
+  if (error != std::errc() || end != text.data() + text.size() || value < least)
+    return std::nullopt;
+  return value;
+}
+
+template <class Integer, class Target>
+CLI::Option* add_integer(CLI::App& app, const std::string& names, Target& target, Integer least,
+                         const char* help) {
+  const auto read = [&target, least, name = names.substr(names.find("--"))](const auto& text) {
+    const std::optional<Integer> value = decimal(text, least);
+    if (!value) {
+      fail(name, " is ", text.empty() ? "empty" : text, "; it must be a whole decimal number from ",
+           least, " to ", std::numeric_limits<Integer>::max());
+    }
+    target = *value;
+  };
+  return app.add_option_function<std::string>(names, read, help)->type_name("INT");
+}
+
+std::pair<std::ptrdiff_t, std::ptrdiff_t> shape_in(std::string_view text) {
+  const std::size_t cross = text.find_first_of("xX,");
+  const auto rows = decimal<std::ptrdiff_t>(text.substr(0, cross), 1);
+  const auto cols = decimal<std::ptrdiff_t>(text.substr(cross + 1), 1);
+  if (cross == std::string_view::npos || !rows || !cols)
+    fail("--shape is \"", text, "\"; it must be the numbers of rows and columns, as in 6x4");
+  return {*rows, *cols};
+}
+
+void add_computing_options(CLI::App& app, int& threads, bool& single) {
+  add_integer(app, "--threads", threads, 0, "0, the default, for all cores");
+  app.add_flag("--single", single, "Compute and write in single precision");
+}
 
 void add_reading_options(CLI::App& app, Reading& reading) {
   const char* const group = "Reading files";
@@ -17,22 +61,38 @@ void add_reading_options(CLI::App& app, Reading& reading) {
   add_choice("--header,!--no-header", reading.header,
              "Whether the first row of numbers is a header");
   add_choice("--labels,!--no-labels", reading.labels, "Whether the first column holds labels");
-  app.add_option("--max-entries", reading.max_entries, "Refuse a larger matrix; 2^30 by default")
+  add_choice("--totals,!--no-totals", reading.totals,
+             "Whether the last row or column holds totals");
+  add_choice("--triplets,!--no-triplets", reading.triplets,
+             "Whether each line holds a row, a column and a value");
+  add_choice("--zero-based,!--one-based", reading.zero_based, "Whether triplets count from 0 or 1");
+  auto* const shape = app.add_option_function<std::string>(
+      "--shape", [&reading](const std::string& text) { reading.shape = shape_in(text); },
+      "The matrix's size, where the file does not show it");
+  shape->type_name("ROWSxCOLS")->group(group);
+  app.add_flag("--by-columns", reading.by_columns, "Fill the shape column by column")
+      ->needs(shape)
+      ->group(group);
+  add_integer<std::ptrdiff_t>(app, "--max-entries", reading.max_entries, 1,
+                              "Refuse a larger matrix; 2^30 by default")
       ->group(group);
 }
 
 void add_factor_options(CLI::App& app, FactorRequest& request) {
-  app.add_option(
-         "file", request.file,
-         ".npy, Matrix Market or delimited text. Without one, a shuffled, noisy DFT is recovered.")
-      ->type_name("FILE");
+  auto* const file = app.add_option(
+      "file", request.file,
+      ".npy, Matrix Market or delimited text. Without one, what is piped in, or else the demo.");
+  file->type_name("FILE");
+  app.add_flag("--demo", request.demo, "Recover a shuffled, noisy DFT, and read no matrix")
+      ->excludes(file);
   app.add_option("-t,--tolerance", request.tolerance, "The relative error to stay within");
-  app.add_option("-r,--rank", request.rank, "The largest rank of a block; with neither option, 1");
+  add_integer<std::ptrdiff_t>(app, "-r,--rank", request.rank, 1,
+                              "The largest rank of a block; with neither option, 1");
   auto* const method =
       app.add_option("-m,--method", request.method, "How to search for the trees")
           ->check(CLI::IsMember({"automatic", "nested", "multiscale", "alternating"}));
-  app.add_option("--seed", request.seed, "The same seed gives the same result");
-  app.add_option("--threads", request.threads, "0, the default, for all cores");
+  add_integer<std::uint64_t>(app, "--seed", request.seed, 0, "The same seed gives the same result");
+  add_computing_options(app, request.threads, request.single);
   auto* const rows = app.add_option("--row-order", request.row_order,
                                     "A known tree: the rows in leaf order, counted from 0 or 1");
   auto* const cols =
@@ -40,7 +100,7 @@ void add_factor_options(CLI::App& app, FactorRequest& request) {
   rows->type_name("FILE")->needs(cols)->excludes(method);
   cols->type_name("FILE")->needs(rows);
   const char* const group = "Results";
-  app.add_option("-o,--output", request.output, "Save the operator")
+  app.add_option("-o,--output", request.output, "Save the operator, for apply and info")
       ->type_name("FILE")
       ->group(group);
   app.add_option("--export", request.export_folder,
@@ -66,39 +126,59 @@ CLI::App* add_apply(CLI::App& app, ApplyRequest& request) {
   auto* const adjoint = sub->add_flag("--adjoint", request.adjoint, "Use the conjugate transpose");
   sub->add_flag("--transpose", request.transpose, "Use the transpose")->excludes(adjoint);
   sub->add_flag("--solve", request.solve, "Use the inverse, for the square rank-one model");
+  add_computing_options(*sub, request.threads, request.single);
   add_reading_options(*sub, request.reading);
+  return sub;
+}
+
+CLI::App* add_info(CLI::App& app, InfoRequest& request) {
+  CLI::App* const sub = app.add_subcommand("info", "Describe a saved operator");
+  sub->add_option("operator", request.saved, "A file from --output")->required()->type_name("FILE");
+  sub->add_flag("--json", request.json, "Print JSON");
   return sub;
 }
 
 int run(int argc, char** argv) {
   CLI::App app("Finds the fast algorithm hidden in a dense matrix.", "butterfly");
+  app.footer("In place of any FILE, - is standard input or standard output.");
   FactorRequest to_factor;
-  add_factor_options(app, to_factor);
   ApplyRequest to_apply;
-  const CLI::App* const applying = add_apply(app, to_apply);
-  std::string saved;
-  CLI::App* const describing = app.add_subcommand("info", "Describe a saved operator");
-  describing->add_option("operator", saved, "A file from --output")->required()->type_name("FILE");
-  describing->add_flag("--json", to_factor.json, "Print JSON");
+  InfoRequest to_describe;
+  add_factor_options(app, to_factor);
+  CLI::App* const applying = add_apply(app, to_apply);
+  CLI::App* const describing = add_info(app, to_describe);
+  for (CLI::App* const each : {&app, applying, describing})
+    each->set_version_flag("--version", "butterfly " BUTTERFLY_VERSION, "Print the version");
   app.require_subcommand(0, 1);
   CLI11_PARSE(app, argc, argv);
-  if (!*applying && !*describing) return factor(to_factor);
-  if (!app.parse_order().empty()) {
-    throw std::invalid_argument("apply and info must come first, before their own options");
+  if (!*applying && !*describing) {
+    factor(to_factor);
+  } else if (!app.parse_order().empty()) {
+    fail("apply and info must come first, before their own options");
+  } else if (*applying) {
+    apply(to_apply);
+  } else {
+    info(to_describe);
   }
-  return *applying ? apply(to_apply) : info(saved, to_factor.json);
+  return 0;
 }
 
-}  // namespace command
-
-int main(int argc, char** argv) try {
-  const int status = command::run(argc, argv);
-  if (!std::cout.flush()) throw std::runtime_error("standard output cannot be written");
+int run_and_report_errors(int argc, char** argv) try {
+  const int status = run(argc, argv);
+  if (!std::cout.flush()) fail("standard output cannot be written");
   return status;
 } catch (const std::bad_alloc&) {
   std::cerr << "error: there is not enough memory for this matrix\n";
   return 1;
 } catch (const std::exception& error) {
-  std::cerr << "error: " << error.what() << '\n';
+  std::cerr << "error: " << (std::cout ? error.what() : "standard output cannot be written")
+            << '\n';
   return 1;
+}
+
+}  // namespace command
+
+int main(int argc, char** argv) {
+  std::ios::sync_with_stdio(false);  // Or a piped matrix is read one byte at a time.
+  return command::end_if_interrupted(command::run_and_report_errors(argc, argv));
 }

@@ -3,17 +3,19 @@
 
 #include <algorithm>
 #include <array>
-#include <butterfly/io/checksum.hpp>
 #include <cmath>
 #include <cstdint>
 #include <string>
-#include <vector>
 
 namespace command {
 
 /// Values from -1, in blue, through 0, in white, to 1, in red.
 class Picture {
  public:
+  using Colour = std::array<int, 3>;
+  static constexpr Colour red{178, 24, 43};
+  static constexpr Colour blue{33, 102, 172};
+
   Picture(std::size_t height, std::size_t width)
       : height_(height), width_(width), pixels_(height * (width + 1), '\0') {}
 
@@ -36,13 +38,18 @@ class Picture {
             static_cast<char>(value >> 8U), static_cast<char>(value)};
   }
 
+  /// The body, which begins with its type, between its length and its CRC-32.
   static std::string chunk(const std::string& body) {
-    return big_endian(body.size() - 4) + body + big_endian(butterfly::detail::crc32_of(body));
+    constexpr std::uint32_t polynomial = 0xEDB88320;
+    std::uint32_t crc = ~0U;
+    for (const char c : body) {
+      crc ^= static_cast<unsigned char>(c);
+      for (int bit = 0; bit < 8; ++bit) crc = crc >> 1U ^ (crc & 1U) * polynomial;
+    }
+    return big_endian(body.size() - 4) + body + big_endian(~crc);
   }
 
   static std::string palette() {
-    constexpr std::array<int, 3> red{178, 24, 43};
-    constexpr std::array<int, 3> blue{33, 102, 172};
     std::string colours;
     for (int code = 0; code < 256; ++code) {
       const int strength = code < 128 ? code : 256 - code;

@@ -1,14 +1,25 @@
-// Any bytes, such as a file's name, as harmless text in JSON and HTML.
+// Making text: messages from pieces, and any bytes, such as a file's name, as harmless UTF-8.
 #pragma once
 
-#include <butterfly/io/number.hpp>
+#include <algorithm>
+#include <sstream>
+#include <stdexcept>
 #include <string>
 #include <string_view>
-#include <vector>
 
 namespace command {
 
-using butterfly::detail::join;
+template <class... Pieces>
+std::string join(const Pieces&... pieces) {
+  std::ostringstream text;
+  (text << ... << pieces);
+  return text.str();
+}
+
+template <class... Pieces>
+[[noreturn]] void fail(const Pieces&... pieces) {
+  throw std::runtime_error(join(pieces...));
+}
 
 /// The bytes of the UTF-8 character that `text` begins with, or 0 if it is invalid.
 inline std::size_t character_bytes(std::string_view text) {
@@ -49,49 +60,5 @@ std::string escaped(std::string_view text, std::string_view special, const Escap
 inline std::string html(std::string_view text) {
   return escaped(text, "<>&\"'", [](int code) { return join("&#", code, ';'); });
 }
-
-inline std::string json_list(const std::vector<std::string>& items, const char* between = ", ") {
-  std::string list;
-  for (const std::string& item : items) list += (list.empty() ? "" : between) + item;
-  return list;
-}
-
-class JsonObject {
- public:
-  static std::string text_of(std::string_view text) {
-    const auto escape = [](int code) {
-      return join("\\u", std::hex, std::setw(4), std::setfill('0'), code);
-    };
-    return '"' + escaped(text, "\"\\", escape) + '"';
-  }
-
-  template <class Value>
-  JsonObject& add(const char* key, const Value& value) {
-    if constexpr (std::is_same_v<Value, double>) {
-      std::string digits;
-      butterfly::detail::append_real(digits, value);
-      return add_raw(key, digits);
-    } else if constexpr (std::is_arithmetic_v<Value>) {
-      return add_raw(key, join(std::boolalpha, value));
-    } else {
-      return add_raw(key, text_of(value));
-    }
-  }
-
-  JsonObject& add_list(const char* key, const std::vector<std::string>& items) {
-    return add_raw(key, '[' + json_list(items) + ']');
-  }
-
-  JsonObject& add_raw(const char* key, const std::string& json) {
-    members_.push_back(text_of(key) + ": " + json);
-    return *this;
-  }
-
-  std::string on_one_line() const { return '{' + json_list(members_) + '}'; }
-  std::string on_lines() const { return "{\n  " + json_list(members_, ",\n  ") + "\n}\n"; }
-
- private:
-  std::vector<std::string> members_;
-};
 
 }  // namespace command

@@ -1,59 +1,17 @@
-"""Uses the butterfly command as a person would, and checks it with NumPy and SciPy."""
+"""What the command computes and writes, checked with NumPy and SciPy."""
 
 import base64
 import json
 import os
-import pty
 import re
-import signal
-import subprocess
-import sys
-import tempfile
-import unittest
 import zlib
 from pathlib import Path
 
 import numpy as np
-import scipy.io
-
-COMMAND = Path(sys.argv.pop(1)).resolve()
+from support import CommandTest, dct, distance, multiplied_out, run, shuffled
 
 
-def run(*arguments):
-    return subprocess.run([COMMAND, *arguments], capture_output=True, text=True, check=False)
-
-
-def shuffled(matrix):
-    rng = np.random.default_rng(0)
-    return matrix[np.ix_(rng.permutation(matrix.shape[0]), rng.permutation(matrix.shape[1]))]
-
-
-def dct(n):
-    return np.cos(np.pi * np.outer(np.arange(n), np.arange(n) + 0.5) / n)
-
-
-def distance(found, expected):
-    return np.linalg.norm(found - expected) / np.linalg.norm(expected)
-
-
-def multiplied_out(folder):
-    product = scipy.io.mmread(folder / "row_permutation.mtx").T
-    for factor in sorted(folder.glob("factor_*.mtx")):
-        product = product @ scipy.io.mmread(factor)
-    return (product @ scipy.io.mmread(folder / "column_permutation.mtx")).toarray()
-
-
-class CommandTest(unittest.TestCase):
-    def setUp(self):
-        folder = tempfile.TemporaryDirectory()
-        self.addCleanup(folder.cleanup)
-        os.chdir(folder.name)
-
-    def succeed(self, *arguments):
-        done = run(*arguments)
-        self.assertEqual((done.returncode, done.stderr), (0, ""))
-        return done.stdout
-
+class ResultsTest(CommandTest):
     def test_a_text_file_becomes_an_operator_an_export_and_a_report(self):
         matrix = shuffled(dct(100))
         name = os.fsdecode(b'<b>"a\\\n\xff.txt')
@@ -73,6 +31,7 @@ class CommandTest(unittest.TestCase):
         pictures = re.findall(r'src="data:image/png;base64,([^"]*)"', page)
         self.assertEqual(len(pictures), 2 + result["factor_count"])
         png = base64.b64decode(pictures[0])
+        self.assertEqual(zlib.crc32(png[png.index(b"IDAT") : -16]).to_bytes(4, "big"), png[-16:-12])
         pixels = np.frombuffer(zlib.decompress(png[png.index(b"IDAT") + 4 : -16]), np.int8)
         self.assertLess(distance(pixels.reshape(100, 101)[:, 1:] / 127, matrix), 0.02)
 
@@ -124,19 +83,44 @@ class CommandTest(unittest.TestCase):
             self.assertEqual(done.stdout, "")
             self.assertIn(cause, done.stderr)
 
-    def test_a_terminal_gets_a_bar_and_an_interrupt_keeps_the_best_so_far(self):
-        matrix = shuffled(dct(400))
-        np.save("a.npy", matrix)
-        ours, theirs = pty.openpty()
-        arguments = [COMMAND, "a.npy", "-t", "1e-3", "--export", "out", "--json"]
-        with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=theirs) as process:
-            os.close(theirs)
-            self.assertIn(b"\r[", os.read(ours, 200))
-            process.send_signal(signal.SIGINT)
-            result = json.loads(process.communicate()[0])
-        os.close(ours)
-        self.assertEqual((process.returncode, result["status"]), (130, "cancelled"))
-        self.assertLessEqual(distance(multiplied_out(Path("out")), matrix), 1e-3)
+    def test_the_report_has_the_tolerance_a_scale_and_the_numbers_of_the_export(self):
+        np.save("b.npy", 2.5 * self.matrix)
+        self.succeed("b.npy", "-t", "0.0125", "--report", "r.html", "--export", "out")
+        page = Path("r.html").read_text(encoding="utf-8")
+        self.assertIn("<dt>tolerance</dt><dd>0.0125</dd>", page)
+        self.assertRegex(page, "linear-gradient.*&minus;2.5<.*&ge; 2.5<")
+        exported = sorted(int(path.stem[-2:]) for path in Path("out").glob("factor_*"))
+        self.assertEqual([int(k) for k in re.findall(r"<figcaption>factor (\d+)", page)], exported)
+        self.assertRegex(page, f"factor&nbsp;0 .*factor&nbsp;{exported[-1]} ")
 
+    def test_flags_give_a_shape_and_say_what_triplets_are(self):
+        def read(*arguments):
+            self.assertEqual(run(*arguments, "-t", "1e-12", "--export", "out").returncode, 0)
+            return multiplied_out(Path("out")).round(9).tolist()
 
-unittest.main()
+        Path("flat.txt").write_text("1 2 3 4\n5 6\n")
+        self.assertEqual(read("flat.txt", "--shape", "2x3"), [[1, 2, 3], [4, 5, 6]])
+        self.assertEqual(read("flat.txt", "--shape", "2x3", "--by-columns"), [[1, 3, 5], [2, 4, 6]])
+        Path("t.txt").write_text("1 1 5\n2 2 7\n")
+        self.assertEqual(read("t.txt", "--triplets"), [[5, 0], [0, 7]])
+        self.assertEqual(read("t.txt", "--triplets", "--zero-based"), np.diag([0, 5, 7]).tolist())
+        self.assertEqual(read("t.txt", "--no-triplets"), [[1, 1, 5], [2, 2, 7]])
+        for shape in ["6", "x6", "6x", "0x6", "2x3x1", "-2x3"]:
+            self.refuse(f"butterfly flat.txt --shape={shape}", f'--shape is "{shape}"')
+
+    def test_single_precision_is_kept_with_a_flag(self):
+        for matrix, kind in [(self.matrix, np.float32), (np.fft.fft(np.eye(8)), np.complex64)]:
+            np.save("a.npy", matrix.astype(kind))
+            np.save("x.npy", np.eye(8, dtype=np.float32))
+            self.assertIn("double precision", self.succeed("a.npy", "-o", "double.bfly"))
+            summary = self.succeed("a.npy", "--single", "-o", "single.bfly", "--report", "r.html")
+            self.assertIn("single precision", summary)
+            self.assertIn("single precision", self.succeed("info", "single.bfly"))
+            for saved in ["single.bfly", "double.bfly"]:
+                for flags, wanted in [(["--single"], kind), ([], matrix.dtype)]:
+                    self.succeed("apply", saved, "x.npy", "-o", "y.npy", *flags)
+                    self.assertEqual(np.load("y.npy").dtype, wanted)
+                    self.assertLess(distance(np.load("y.npy"), matrix), 1e-6)
+        for scale in [1e60, 1e-60]:
+            np.save("a.npy", scale * self.matrix)
+            self.refuse("butterfly a.npy --single", "for --single it must be between")

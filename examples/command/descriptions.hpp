@@ -1,0 +1,93 @@
+// An operator and a factorization, described as text and as JSON.
+#pragma once
+
+#include <algorithm>
+#include <butterfly/factorization.hpp>
+#include <iomanip>
+#include <string>
+#include <type_traits>
+#include <vector>
+
+#include "json.hpp"
+
+namespace command {
+
+template <class Scalar>
+inline constexpr bool is_complex = Eigen::NumTraits<Scalar>::IsComplex != 0;
+
+template <class Scalar>
+inline constexpr const char* precision_name =
+    std::is_same_v<typename Eigen::NumTraits<Scalar>::Real, float> ? "single" : "double";
+
+template <class Scalar>
+double storage_share(const butterfly::ButterflyMatrix<Scalar>& b) {
+  const double entries = static_cast<double>(b.rows()) * static_cast<double>(b.cols());
+  return static_cast<double>(b.parameter_count()) / std::max(entries, 1.0);
+}
+
+template <class Scalar>
+std::string text_of(const butterfly::ButterflyMatrix<Scalar>& b) {
+  std::string text = join("operator:  ", b.rows(), " x ", b.cols(),
+                          is_complex<Scalar> ? ", complex, " : ", real, ", precision_name<Scalar>,
+                          " precision\n", "storage:   ", b.parameter_count(), " scalars, ",
+                          std::setprecision(3), 100 * storage_share(b), " % of dense\n");
+  for (Eigen::Index l = 0; l < b.factor_count(); ++l) {
+    const auto factor = b.factor(l);
+    text += join("factor ", l, l < 10 ? ":  " : ": ", factor.rows(), " x ", factor.cols(), ", ",
+                 factor.nonZeros(), " entries\n");
+  }
+  return text;
+}
+
+template <class Scalar>
+JsonObject json_of(const std::string& name, const butterfly::ButterflyMatrix<Scalar>& b) {
+  return JsonObject()
+      .add("file", name)
+      .add("rows", b.rows())
+      .add("cols", b.cols())
+      .add("complex", is_complex<Scalar>)
+      .add("precision", precision_name<Scalar>)
+      .add("factor_count", b.factor_count())
+      .add("parameter_count", b.parameter_count())
+      .add("storage_share", storage_share(b));
+}
+
+inline std::vector<std::string> json_items(const butterfly::ClusterTree& tree) {
+  std::vector<std::string> items;
+  for (const Eigen::Index k : tree.order()) items.push_back(std::to_string(k));
+  return items;
+}
+
+inline std::vector<std::string> json_items(const std::vector<butterfly::LevelReport>& levels) {
+  std::vector<std::string> items;
+  items.reserve(levels.size());
+  for (const butterfly::LevelReport& level : levels) {
+    items.push_back(JsonObject()
+                        .add("row_depth", level.row_depth)
+                        .add("column_depth", level.column_depth)
+                        .add("largest_rank", level.largest_rank)
+                        .add("mean_rank", level.mean_rank)
+                        .add("error", level.error)
+                        .on_one_line());
+  }
+  return items;
+}
+
+template <class Scalar>
+JsonObject json_of(const std::string& name, const butterfly::Factorization<Scalar>& result,
+                   std::vector<std::string> notes) {
+  for (std::string& note : notes) note = JsonObject::text_of(note);
+  return json_of(name, result.matrix)
+      .add("method", result.method ? to_string(*result.method) : "known trees")
+      .add("status", to_string(result.status))
+      .add_raw("tolerance", result.tolerance ? json_number(*result.tolerance) : "null")
+      .add("relative_error", result.relative_error)
+      .add("structure_found", result.structure_found)
+      .add("seconds", result.seconds)
+      .add_list("notes", notes)
+      .add_list("levels", json_items(result.level_reports))
+      .add_list("row_order", json_items(result.row_tree))
+      .add_list("column_order", json_items(result.column_tree));
+}
+
+}  // namespace command

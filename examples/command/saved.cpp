@@ -1,0 +1,86 @@
+// The actions on a saved operator: apply and info.
+#include <iostream>
+
+#include "claims.hpp"
+#include "descriptions.hpp"
+#include "inputs.hpp"
+#include "instances.hpp"
+#include "interrupt.hpp"
+
+namespace command {
+namespace {
+
+Output claim_product(const ApplyRequest& request) {
+  Claims claims;
+  claims.input("the operator", request.saved);
+  // The vectors are not protected: who names them as the output means to replace them.
+  if (request.vectors == standard_stream) claims.standard_input("the vectors");
+  Output output =
+      claims.output(request.output == standard_stream ? "the product" : "--output", request.output);
+  if (!output.is_stream && !butterfly::format_of(output.path))
+    fail("--output is \"", output.path, "\"; it must end in .npy, .mtx, .csv, .tsv or .txt");
+  return output;
+}
+
+template <class Real, class Saved>
+butterfly::ButterflyMatrix<InPrecision<Real, Saved>> in_precision(
+    const butterfly::ButterflyMatrix<Saved>& b) {
+  if constexpr (std::is_same_v<InPrecision<Real, Saved>, Saved>) {
+    return b;
+  } else {
+    return b.template cast<InPrecision<Real, Saved>>();
+  }
+}
+
+template <class Scalar, class Value>
+void write_product(butterfly::ButterflyMatrix<Scalar> b, const Matrix<Value>& given,
+                   const ApplyRequest& request, const Output& output) {
+  if (request.adjoint) b = b.adjoint();
+  if (request.transpose) b = b.transpose();
+  const bool is_one_row = given.rows() == 1 && given.cols() == b.cols();
+  if (given.rows() != b.cols() && !is_one_row) {
+    fail(input_name(request.vectors), ": it is ", given.rows(), " x ", given.cols(),
+         "; it must have ", b.cols(), " rows, with one vector in each column");
+  }
+  const Eigen::Map<const Matrix<Value>> x(given.data(), b.cols(), is_one_row ? 1 : given.cols());
+  Matrix<std::conditional_t<is_complex<Scalar>, Scalar, Value>> y;
+  if (request.solve) {
+    b.solve(x, y, request.threads);
+  } else {
+    b.apply(x, y, request.threads);
+  }
+  if (!output.is_stream) defer_interrupt();  // Or the unfinished file would stay behind.
+  if (output.path == standard_stream) {
+    butterfly::write_matrix(std::cout, y, butterfly::Format::csv);
+  } else {
+    butterfly::write_matrix(output.path, y);
+  }
+}
+
+}  // namespace
+
+void apply(const ApplyRequest& request) {
+  const Output output = claim_product(request);
+  const butterfly::AnyOperator saved = read_operator(request.saved);
+  std::vector<std::string> notes;
+  with_precision(request.single, input_name(request.vectors),
+                 read_noting(request.vectors, request.reading, notes), [&](const auto& x) {
+                   using Real = typename std::decay_t<decltype(x)>::RealScalar;
+                   const auto multiply = [&](const auto& b) {
+                     write_product(in_precision<Real>(b), x, request, output);
+                   };
+                   std::visit(multiply, saved);
+                 });
+}
+
+void info(const InfoRequest& request) {
+  Claims claims;
+  claims.input("the operator", request.saved);
+  claims.check_redirections();
+  const auto describe = [&](const auto& b) {
+    return request.json ? json_of(input_name(request.saved), b).on_lines() : text_of(b);
+  };
+  std::cout << std::visit(describe, read_operator(request.saved));
+}
+
+}  // namespace command
