@@ -37,6 +37,9 @@ class Claims {
 
   /// For an input that may be overwritten, but still cannot share standard input with another.
   void standard_input(const std::string& role) {
+    const FileIdentity source(STDIN_FILENO);
+    if (!source.exists() || source.is_folder())
+      fail(role, " is -, but standard input is ", source.exists() ? "a folder" : "closed");
     if (!reader_.empty())
       fail(reader_, " and ", role, " are both -; standard input can hold only one of them");
     reader_ = role;
@@ -45,6 +48,7 @@ class Claims {
   Output output(const std::string& role, const std::string& path) {
     const FileIdentity standard_output(STDOUT_FILENO);
     if (path == standard_stream) {
+      if (!standard_output.exists()) fail(role, " goes to standard output, but that is closed");
       if (printed_) fail(role, " is - too; standard output can take only one of the outputs");
       printed_ = true;
       add({role + " on standard output", standard_output, {}});

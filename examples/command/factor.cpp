@@ -94,7 +94,7 @@ butterfly::Options options_of(const FactorRequest& request) {
     if (request.method == to_string(method)) options.method = method;
   }
   options.tolerance = request.tolerance;
-  options.rank = request.rank;
+  if (request.rank) options.rank = as_index(*request.rank);
   options.seed = request.seed;
   options.threads = request.threads;
   return options;

@@ -13,6 +13,9 @@ class FileIdentity {
       : exists_(stat(path.c_str(), &status_) == 0) {}
   explicit FileIdentity(int descriptor) : exists_(fstat(descriptor, &status_) == 0) {}
 
+  bool exists() const { return exists_; }
+  bool is_folder() const { return exists_ && S_ISDIR(status_.st_mode); }
+
   bool is(const FileIdentity& other) const {
     return exists_ && other.exists_ && status_.st_dev == other.status_.st_dev &&
            status_.st_ino == other.status_.st_ino;

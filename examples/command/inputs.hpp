@@ -25,6 +25,11 @@ template <class Real, class Scalar>
 using InPrecision =
     std::conditional_t<Eigen::NumTraits<Scalar>::IsComplex != 0, std::complex<Real>, Real>;
 
+/// Eigen's Index can be configured to be narrower than the numbers of a request.
+inline Index as_index(std::ptrdiff_t count) {
+  return static_cast<Index>(std::min<std::ptrdiff_t>(count, std::numeric_limits<Index>::max()));
+}
+
 inline std::string input_name(const std::string& path) {
   return path == standard_stream ? "standard input" : path;
 }
@@ -39,8 +44,10 @@ inline butterfly::AnyMatrix read_noting(const std::string& path, const Reading& 
   options.triplets = reading.triplets;
   options.zero_based = reading.zero_based;
   options.by_columns = reading.by_columns;
-  if (reading.shape) options.shape = butterfly::Shape{reading.shape->first, reading.shape->second};
-  options.max_entries = reading.max_entries.value_or(options.max_entries);
+  if (reading.shape)
+    options.shape =
+        butterfly::Shape{as_index(reading.shape->first), as_index(reading.shape->second)};
+  if (reading.max_entries) options.max_entries = as_index(*reading.max_entries);
   options.report = [&](const std::string& note) {
     std::cerr << (note.find(": warning: ") == std::string::npos ? "note: " : "") << note << '\n';
     notes.push_back(note);

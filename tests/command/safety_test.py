@@ -1,6 +1,7 @@
 """No output destroys an input, another output, or a file that is not the command's."""
 
 import os
+import struct
 from pathlib import Path
 
 import numpy as np
@@ -94,6 +95,21 @@ class SafetyTest(CommandTest):
         (out / "factor_loadings.mtx").write_text("mine")
         self.assertIn("factor_loadings.mtx: warning", run("a.csv", "--export", "out").stderr)
         self.assertEqual((out / "factor_loadings.mtx").read_text(), "mine")
+
+    def test_a_replaced_file_keeps_its_access_list_and_gains_none_from_the_folder(self):
+        # As Linux stores it: the owner, user 1234, the group, the mask and the others.
+        entries = [(1, 6, -1), (2, 6, 1234), (4, 0, -1), (16, 6, -1), (32, 0, -1)]
+        listed = struct.pack("<I", 2) + b"".join(struct.pack("<HHi", *entry) for entry in entries)
+        access = "system.posix_acl_access"
+        self.output_of(shell("touch shared private"))
+        try:
+            os.setxattr("shared", access, listed)
+            os.setxattr(".", "system.posix_acl_default", listed)
+        except (AttributeError, OSError):
+            self.skipTest("this file system has no access control lists")
+        self.succeed("a.csv", "-o", "shared", "--report", "private")
+        self.assertEqual(os.getxattr("shared", access), listed)
+        self.assertNotIn(access, os.listxattr("private"))
 
     def test_descriptors_are_written_through_in_order(self):
         os.symlink("/dev/stdout", "link")

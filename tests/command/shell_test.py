@@ -28,6 +28,9 @@ class ShellTest(CommandTest):
         self.assertIn("known trees", self.output_of(shell(script)))
         self.assertFalse(Path("-").exists())
         self.refuse("butterfly apply - - < b.bfly", "only one of them")
+        self.refuse("butterfly - <&-", "standard input is closed")
+        self.refuse("butterfly - < .", "standard input is a folder")
+        self.refuse("butterfly a.csv -o - >&-", "that is closed")
         self.refuse("butterfly - < /dev/null", "standard input: the file is empty")
 
     def test_a_matrix_that_is_piped_in_is_read_however_late(self):
