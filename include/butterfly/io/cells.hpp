@@ -57,14 +57,22 @@ inline Cell unquoted(std::string_view text) {
   return {quoted ? trimmed(text.substr(1, text.size() - 2)) : text, quoted};
 }
 
-/// Makes one cell of the three in "1.0 + 2.0im".
+/// A quote may be there only to hide a decimal comma. Any other marks a number as a name.
+inline bool is_quoted_number(const Cell& cell) {
+  return cell.quoted && !contains(cell.text, ",") && parse_number(cell.text);
+}
+
+/// Makes one cell of the three in "1.0 + 2.0im", and of the two in "1.0+ 2.0i", as R pads it.
 inline void join_complex_parts(Cells& cells) {
   std::size_t kept = 0;
   for (std::size_t k = 0; k < cells.size(); ++k) {
-    if (kept > 0 && k + 1 < cells.size() && (cells[k].text == "+" || cells[k].text == "-")) {
-      const char* const first = cells[kept - 1].text.data();
-      const std::string_view last = cells[++k].text;
-      cells[kept - 1].text = {first, static_cast<std::size_t>(last.data() + last.size() - first)};
+    const std::string_view text = cells[k].text;
+    const bool is_open =
+        k + 1 < cells.size() && !text.empty() && (text.back() == '+' || text.back() == '-');
+    if (is_open && text.size() == 1 && kept > 0) {
+      cells[kept - 1].text = spanning(cells[kept - 1].text, cells[++k].text);
+    } else if (is_open && parse_number(spanning(text, cells[k + 1].text))) {
+      cells[kept++] = {spanning(text, cells[++k].text)};
     } else {
       cells[kept++] = cells[k];
     }
@@ -100,6 +108,31 @@ inline bool split(std::string_view line, char separator, Cells& cells) {
   const std::size_t all = cells.size();
   while (!cells.empty() && cells.back().text.empty()) cells.pop_back();
   return cells.size() < all;
+}
+
+/// Splits at the commas outside parentheses, or at blanks if there are none, and then returns
+/// false.
+inline bool split_list(std::string_view line, Cells& cells) {
+  line = without_remark(line);
+  for (const char separator : {',', blanks}) {
+    cells.clear();
+    bool inside = false;
+    std::size_t first = 0;
+    for (std::size_t k = 0; k <= line.size(); ++k) {
+      if (k < line.size()) {
+        inside = line[k] == '(' || (inside && line[k] != ')');
+        if (inside || (separator == ',' ? line[k] != ',' : !is_blank(line[k]))) continue;
+      }
+      if (k > first || separator == ',') cells.push_back({trimmed(line.substr(first, k - first))});
+      first = k + 1;
+    }
+    if (separator == ',' && cells.size() > 1) {
+      if (cells.back().text.empty()) cells.pop_back();
+      return true;
+    }
+  }
+  join_complex_parts(cells);
+  return false;
 }
 
 /// Text that can name a row. A number that is spelt wrongly cannot.

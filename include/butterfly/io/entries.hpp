@@ -35,6 +35,17 @@ struct Entries {
     return {real[k], k < length(imaginary) ? imaginary[k] : 0};
   }
 
+  Number number(Index k) const { return {real[k], value(k).imag(), is_complex}; }
+
+  /// The first rows and columns of dense ones that are listed by rows.
+  Entries corner(Index height, Index width) const {
+    Entries part;
+    part.rows = height;
+    part.cols = width;
+    for (Index k = 0; k < height * width; ++k) part.add(number(k / width * cols + k % width));
+    return part;
+  }
+
   void add(const Number& number) {
     real.push_back(number.real);
     if (!number.is_complex) return;

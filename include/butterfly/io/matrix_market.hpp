@@ -3,11 +3,12 @@
 
 #include <algorithm>
 #include <string>
+#include <unordered_map>
 #include <unordered_set>
 #include <vector>
 
 #include "butterfly/detail/view.hpp"
-#include "butterfly/io/entries.hpp"
+#include "butterfly/io/reading.hpp"
 #include "butterfly/io/sink.hpp"
 #include "butterfly/structure/support.hpp"
 
@@ -26,17 +27,16 @@ inline const Line* find_banner(const Text& text) {
 
 class MatrixMarketReader {
  public:
-  MatrixMarketReader(const Source& source, const Text& text, const ReadOptions& options,
-                     Wanted wanted)
-      : source_(source), options_(options), checks_(source, text, wanted) {
-    const Line* const banner = find_banner(text);
-    read_banner(*banner, wanted);
-    for (const Line* line = banner + 1; line != text.lines().data() + text.lines().size(); ++line) {
-      const char first = trimmed(line->text)[0];
-      if (first != '%' && first != '#') lines_.push_back(*line);
+  /// The banner may be one that the file lacks, with the number 0.
+  MatrixMarketReader(Reading& in, const Line& banner)
+      : in_(in), source_(in.source), options_(in.options) {
+    read_banner(banner, in.wanted);
+    for (const Line& line : in.text.lines()) {
+      const char first = trimmed(line.text)[0];
+      if (line.number > banner.number && first != '%' && first != '#') lines_.push_back(line);
     }
     if (lines_.empty())
-      source.fail_at(banner->number, "the file is cut short: no line of sizes follows");
+      source_.fail_at(banner.number, "the file is cut short: no line of sizes follows");
   }
 
   Entries read() && {
@@ -62,6 +62,7 @@ class MatrixMarketReader {
            numbers_ > 1});
       if (++i == entries_.rows) i = first_row_of(++j);
     }
+    check_diagonal();
     return std::move(entries_);
   }
 
@@ -107,12 +108,15 @@ class MatrixMarketReader {
     }
     if (coordinate_) return index_at(2, "number of entries", 0, most);
     if (symmetry_ == "general") return rows * cols;
-    return rows * (rows - 1) / 2 + (is_skew() ? 0 : rows);
+    // Some writers list the zero diagonal of a skew-symmetric array.
+    const Index below = rows * (rows - 1) / 2;
+    lists_diagonal_ = !is_skew() || length(lines_) - 1 == below + rows;
+    return below + (lists_diagonal_ ? rows : 0);
   }
 
   bool is_skew() const { return symmetry_ == "skew-symmetric"; }
   Index first_row_of(Index column) const {
-    return symmetry_ == "general" ? 0 : column + (is_skew() ? 1 : 0);
+    return symmetry_ == "general" ? 0 : column + (lists_diagonal_ ? 0 : 1);
   }
 
   void split(const Line& line, Index count, const char* what) {
@@ -142,23 +146,22 @@ class MatrixMarketReader {
     if (!value || number.has_comma)
       source_.fail_at(line_, excerpt(words_[k]), " is not a number with a decimal point");
     number.real = *value;
-    checks_.check(number, words_[k], line_);
+    in_.check(number, words_[k], line_);
     return *value;
   }
 
   void add(Index i, Index j, Number number) {
+    if (i == j && (is_skew() || symmetry_ == "hermitian")) {
+      const double excess = std::hypot(is_skew() ? number.real : 0, number.imaginary);
+      if (excess != 0) excesses_.push_back({i, line_, excess});
+      number.imaginary = 0;
+      if (is_skew()) number.real = 0;
+    }
     entries_.add(number);
     entries_.places.push_back(i + j * entries_.rows);
-    if (symmetry_ == "general") return;
+    if (symmetry_ == "general" || i == j) return;
     if (symmetry_ != "symmetric") number.imaginary = -number.imaginary;
     if (is_skew()) number.real = -number.real;
-    if (i == j) {
-      if (symmetry_ != "symmetric" && (number.imaginary != 0 || (is_skew() && number.real != 0))) {
-        source_.fail_at(line_, "the diagonal of a ", symmetry_, " matrix must be ",
-                        is_skew() ? "zero" : "real");
-      }
-      return;
-    }
     if (coordinate_) {
       given_.insert(entries_.places.back());
       if (given_.count(j + i * entries_.rows) != 0) {
@@ -171,11 +174,41 @@ class MatrixMarketReader {
     entries_.places.push_back(j + i * entries_.rows);
   }
 
+  /// What the symmetry forbids on the diagonal is dropped, if rounding can have left it there.
+  void check_diagonal() const {
+    if (excesses_.empty()) return;
+    constexpr double rounding = 1e-6;  // Some roundings in single precision, relative to the row.
+    std::unordered_map<Index, double> largest;
+    for (Index k = 0; k < entries_.count(); ++k) {
+      double& in_row = largest[entries_.places[k] % entries_.rows];
+      in_row = std::max(in_row, std::abs(entries_.value(k)));
+    }
+    double of_all = 0;
+    for (const auto& row : largest) of_all = std::max(of_all, row.second);
+    for (const Excess& excess : excesses_) {
+      if (excess.size <= rounding * largest[excess.row] || excess.size <= epsilon<double> * of_all)
+        continue;
+      source_.fail_at(excess.line, "the diagonal of a ", symmetry_, " matrix must be ",
+                      is_skew() ? "zero" : "real");
+    }
+    source_.note(options_, excesses_[0].line,
+                 "dropped the rounding errors on the diagonal, which is ",
+                 is_skew() ? "zero" : "real", " in a ", symmetry_, " matrix");
+  }
+
+  struct Excess {
+    Index row;
+    Index line;
+    double size;
+  };
+
+  Reading& in_;
   const Source& source_;
   const ReadOptions& options_;
-  NumberChecks checks_;
   std::vector<Line> lines_;
   bool coordinate_ = false;
+  bool lists_diagonal_ = true;
+  std::vector<Excess> excesses_;
   Index numbers_ = 0;  // In each entry.
   std::string symmetry_;
   Index line_ = 0;

@@ -12,27 +12,9 @@
 #include <string>
 #include <string_view>
 
-#include "butterfly/io/text.hpp"
+#include "butterfly/io/decimal.hpp"
 
 namespace butterfly::detail {
-
-/// Digits with at most a point and an exponent. Beyond the range of a double, it gives 0 or
-/// infinity.
-inline std::optional<double> parse_decimal(std::string_view text) {
-  double value = 0;
-#if defined(__cpp_lib_to_chars)
-  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
-  if (end != text.data() + text.size()) return std::nullopt;
-  if (error == std::errc()) return value;
-#endif
-  std::istringstream stream{std::string(text)};
-  stream.imbue(std::locale::classic());
-  stream >> value;
-  if (!stream.eof()) return std::nullopt;
-  if (!stream.fail() || std::abs(value) < 1)
-    return stream.fail() && !is_digit(text.back()) ? std::optional<double>() : value;
-  return std::numeric_limits<double>::infinity();
-}
 
 struct Number {
   double real = 0;
@@ -43,6 +25,33 @@ struct Number {
   bool overflows = false;  ///< Written as finite, but beyond the range of a double.
 };
 
+/// As parse_decimal takes it, from the spellings of others: the decimal comma, Fortran's "1D3",
+/// "1.0Q3" and "5.5-118", and Mathematica's "1.5*^3" and "1.5`20.". Empty if it is none of them.
+inline std::string respelt(std::string_view text, Number& number) {
+  std::string plain(take_digits(text));
+  const bool is_normalized = plain.size() <= 1;
+  // A comma at either end is a separator that was missed.
+  const bool has_comma = !plain.empty() && text.size() > 1 && take(text, ",");
+  const bool has_mark = has_comma || take(text, ".");
+  number.has_comma |= has_comma;
+  if (has_mark) (plain += '.') += take_digits(text);
+  if (take(text, "`")) {
+    if (take(text, "`")) take(text, "-");
+    take_digits(text);
+    if (take(text, ".")) take_digits(text);
+  }
+  if (text.empty()) return plain;
+  if (text[0] == '+' || text[0] == '-') {  // Fortran drops the E only to make room for more digits.
+    if (!has_mark || !is_normalized || text.size() < 4 || text.size() > 5 || text[1] == '0')
+      return {};
+  } else if (!take(text, "*^")) {
+    const bool is_quarter = !has_mark && text.size() > 1 && is_digit(text[1]);  // As in "2024Q1".
+    if (!contains(is_quarter ? "eEdD" : "eEdDqQ", text.substr(0, 1))) return {};
+    text.remove_prefix(1);
+  }
+  return (plain += 'e') += text;
+}
+
 /// Notes the spelling in `number`.
 inline std::optional<double> parse_real(std::string_view text, Number& number) {
   double sign = 1;
@@ -51,24 +60,19 @@ inline std::optional<double> parse_real(std::string_view text, Number& number) {
     text.remove_prefix(1);
   }
   if (text.empty()) return std::nullopt;
-  if (!is_digit(text[0]) && text[0] != '.' && text[0] != ',') {
+  if (!is_digit(text[0]) && text[0] != '.') {
     const std::string word = lower_case(text.substr(0, 9));
     if (word == "nan") return std::numeric_limits<double>::quiet_NaN();
     if (word == "inf" || word == "infinity") return sign * std::numeric_limits<double>::infinity();
     return std::nullopt;
   }
-  std::string respelt;
-  for (std::size_t k = 0; k < text.size(); ++k) {
-    const char c = text[k];
+  bool has_comma = false;
+  for (const char c : text) {
     number.has_point |= c == '.';
-    if (c != ',' && c != 'D' && c != 'd') continue;
-    // A comma at either end is a separator that was missed.
-    if (c == ',' && (k == 0 || k + 1 == text.size())) return std::nullopt;
-    number.has_comma |= c == ',';
-    if (respelt.empty()) respelt = text;
-    respelt[k] = c == ',' ? '.' : 'e';
+    has_comma |= c == ',';
   }
-  const std::optional<double> value = parse_decimal(respelt.empty() ? text : respelt);
+  std::optional<double> value = has_comma ? std::nullopt : parse_decimal(text);
+  if (!value) value = parse_decimal(respelt(text, number));
   if (!value) return std::nullopt;
   number.overflows |= std::isinf(*value);
   return sign * *value;
@@ -78,8 +82,7 @@ inline std::optional<double> parse_real(std::string_view text, Number& number) {
 inline bool parse_parts(std::string_view text, Number& number) {
   std::size_t split = 1;
   for (; split < text.size(); ++split) {
-    const bool in_exponent =
-        std::string_view("eEdD").find(text[split - 1]) != std::string_view::npos;
+    const bool in_exponent = contains("eEdDqQ^", text.substr(split - 1, 1));
     if ((text[split] == '+' || text[split] == '-') && !in_exponent) break;
   }
   std::optional<double> real = 0.0;
@@ -104,7 +107,9 @@ inline std::optional<Number> parse_number(std::string_view text) {
   if (text.empty()) return std::nullopt;
   if (text.size() > 2 && text.substr(text.size() - 2) == "im") text.remove_suffix(1);
   if (std::string_view("ijIJ").find(text.back()) != std::string_view::npos) {
-    text.remove_suffix(text.size() > 1 && text[text.size() - 2] == '*' ? 2 : 1);
+    if (text == "-I") return Number{0, -1, true};
+    const char before = text.size() > 1 ? text[text.size() - 2] : '\0';
+    text.remove_suffix(before == '*' || (before == ' ' && text.back() == 'I') ? 2 : 1);
     number.is_complex = true;
     return parse_parts(text, number) ? number : std::optional<Number>();
   }
@@ -121,6 +126,12 @@ inline std::optional<Number> parse_number(std::string_view text) {
   const auto real = parse_real(text, number);
   number.real = real.value_or(0);
   return real ? number : std::optional<Number>();
+}
+
+/// Digits after at most a sign, however many.
+inline bool is_integer(std::string_view text) {
+  if (!take(text, "-")) take(text, "+");
+  return !take_digits(text).empty() && text.empty();
 }
 
 inline std::optional<Index> parse_index(std::string_view text) {
@@ -143,57 +154,5 @@ inline void append_real(std::string& text, double value) {
 #endif
   if (text.find_first_of(".en", first) == std::string::npos) text += ".0";
 }
-
-/// What the caller's scalar type can hold.
-struct Wanted {
-  bool complex = true;
-  double largest = std::numeric_limits<double>::max();
-};
-
-/// Checks each number of a file against the caller's type, and against the numbers before it.
-class NumberChecks {
- public:
-  NumberChecks(const Source& source, const Text& text, Wanted wanted)
-      : source_(source), text_(text), wanted_(wanted) {}
-
-  void check(const Number& number, std::string_view cell, Index line) {
-    if (number.is_complex && !wanted_.complex) {
-      source_.fail_at(line, excerpt(cell), " is complex; it must be read with a complex Scalar");
-    }
-    const auto too_large = [&](double part) {
-      return std::isfinite(part) && std::abs(part) > wanted_.largest;
-    };
-    if (number.overflows || too_large(number.real) || too_large(number.imaginary)) {
-      source_.fail_at(line, excerpt(cell), " is too large for ",
-                      number.overflows ? "double" : "single", " precision");
-    }
-    has_point_ |= number.has_point;
-    has_comma_ |= number.has_comma;
-    if (has_point_ && has_comma_) {
-      source_.fail_at(line, "with ", excerpt(cell),
-                      ", numbers have both points and commas in them; the file must have one "
-                      "decimal mark, and no thousands separators");
-    }
-    // A program that writes many digits writes as many for each number.
-    constexpr std::size_t many = 6;
-    const std::size_t mark = cell.find_last_of(".,");
-    const std::size_t tail = mark == std::string_view::npos ? 0 : cell.size() - mark - 1;
-    if (count_ >= 3 && tail < tail_ && tail_ >= many && text_.ends_with(cell)) {
-      source_.fail_at(
-          line, "the file seems cut short, as it ends in ", excerpt(cell),
-          ", which has fewer digits than all before it; if it is whole, end it with a line break");
-    }
-    tail_ = count_++ == 0 || tail == tail_ ? tail : 0;
-  }
-
- private:
-  const Source& source_;
-  const Text& text_;
-  Wanted wanted_;
-  bool has_point_ = false;
-  bool has_comma_ = false;
-  Index count_ = 0;
-  std::size_t tail_ = 0;  // The characters after the decimal mark, while all numbers agree on them.
-};
 
 }  // namespace butterfly::detail

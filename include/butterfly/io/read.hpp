@@ -8,10 +8,9 @@
 #include <string>
 #include <variant>
 
-#include "butterfly/io/delimited.hpp"
 #include "butterfly/io/foreign.hpp"
-#include "butterfly/io/matrix_market.hpp"
 #include "butterfly/io/npy.hpp"
+#include "butterfly/io/read_text.hpp"
 
 namespace butterfly {
 
@@ -32,16 +31,12 @@ auto with_reader(Source& source, const ReadOptions& options, Wanted wanted, cons
   }
   if (starts_with(npy_magic, source.peek(length(npy_magic)))) {
     const NpyHeader header = read_npy_header(source, options);
+    warn_of_unused_triplets(source, options);
     return use(header.is_complex(),
                [&](auto scalar) { return read_npy_entries<decltype(scalar)>(source, header); });
   }
   refuse_foreign(source);
-  Entries entries = [&] {
-    const Text text(source);
-    return find_banner(text) != nullptr ? MatrixMarketReader(source, text, options, wanted).read()
-                                        : DelimitedReader(source, text, options, wanted).read();
-  }();
-  entries.fold(source, options);
+  const Entries entries = read_text_entries(source, options, wanted);
   return use(entries.is_complex,
              [&](auto scalar) { return entries.matrix<decltype(scalar)>(source); });
 }
@@ -63,8 +58,9 @@ inline AnyMatrix read_any_from(Source& source, const ReadOptions& options) {
 
 }  // namespace detail
 
-/// Reads .npy, Matrix Market or delimited text, whichever the content is. A file with complex
-/// values needs a complex Scalar. What is skipped goes to `options.report`.
+/// Reads .npy, Matrix Market, or text as a program saves or prints it, whichever the content is. A
+/// file with complex values needs a complex Scalar. What is skipped, and each doubt, goes to
+/// `options.report`.
 template <class Scalar>
 Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic> read_matrix(const std::filesystem::path& path,
                                                                   const ReadOptions& options = {}) {

@@ -18,6 +18,47 @@ inline bool starts_with(std::string_view text, std::string_view prefix) {
 
 inline bool is_blank(char c) { return c == ' ' || c == '\t' || c == '\f' || c == '\v'; }
 inline bool is_digit(char c) { return c >= '0' && c <= '9'; }
+inline bool is_letter(char c) { return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z'); }
+
+inline bool contains(std::string_view text, std::string_view part) {
+  return text.find(part) != std::string_view::npos;
+}
+
+/// Removes `prefix` if the text begins with it, and returns whether it did.
+inline bool take(std::string_view& text, std::string_view prefix) {
+  if (!starts_with(text, prefix)) return false;
+  text.remove_prefix(prefix.size());
+  return true;
+}
+
+/// Removes and returns the digits that the text begins with.
+inline std::string_view take_digits(std::string_view& text) {
+  const std::string_view digits =
+      text.substr(0, std::find_if_not(text.begin(), text.end(), is_digit) - text.begin());
+  text.remove_prefix(digits.size());
+  return digits;
+}
+
+/// From the start of one piece of a text to the end of a later one.
+inline std::string_view spanning(std::string_view first, std::string_view last) {
+  return {first.data(), static_cast<std::size_t>(last.data() + last.size() - first.data())};
+}
+
+/// In characters of UTF-8.
+inline Index width_of(std::string_view text) {
+  return static_cast<Index>(std::count_if(text.begin(), text.end(), [](char c) {
+    return (static_cast<unsigned char>(c) & 0xC0U) != 0x80U;
+  }));
+}
+
+/// The place after each run of bytes that are not blank.
+inline Indices word_ends(std::string_view line) {
+  Indices ends;
+  for (Index k = 1; k <= length(line); ++k) {
+    if (!is_blank(line[k - 1]) && (k == length(line) || is_blank(line[k]))) ends.push_back(k);
+  }
+  return ends;
+}
 
 /// In ASCII, whatever the process's locale.
 inline std::string lower_case(std::string_view text) {
@@ -65,11 +106,13 @@ inline std::string decoded(std::string bytes, const Source& source) {
   if (starts_with(bytes, "\0\0\xFE\xFF"sv)) return to_utf8(bytes, 4, true, source);
   if (starts_with(bytes, "\xFF\xFE")) return to_utf8(bytes, 2, false, source);
   if (starts_with(bytes, "\xFE\xFF")) return to_utf8(bytes, 2, true, source);
-  // With no mark, UTF-16 shows in its zero bytes.
-  for (const std::size_t high : {0, 1}) {
-    if (bytes.size() >= 4 && bytes[high] == 0 && bytes[high + 2] == 0 && bytes[1 - high] != 0) {
-      return to_utf8(bytes, 2, high == 0, source);
-    }
+  // With no mark, UTF-16 shows in its zero bytes. Binary data has them too, and control codes.
+  for (const std::size_t high : {0U, 1U}) {
+    constexpr std::size_t sample = 64;
+    bool is_text = bytes.size() >= 4 && bytes[high] == 0 && bytes[high + 2] == 0;
+    for (std::size_t at = 0; is_text && at + 1 < std::min(sample, bytes.size()); at += 2)
+      is_text = bytes[at + high] != 0 || static_cast<unsigned char>(bytes[at + 1 - high]) >= '\t';
+    if (is_text) return to_utf8(bytes, 2, high == 0, source);
   }
   return bytes;
 }
@@ -103,7 +146,8 @@ class Text {
       const Line line{std::string_view(text_).substr(at, end - at), static_cast<Index>(number)};
       if (line.text.find('\0') != std::string_view::npos) {
         source.fail_at(line.number,
-                       "binary data; the file must be .npy, Matrix Market or delimited text");
+                       "binary data; the file must be .npy or text, so export "
+                       " the matrix with numpy.save or as CSV");
       }
       if (!trimmed(line.text).empty()) lines_.push_back(line);
       at = end + 1;

@@ -5,9 +5,12 @@
 #include <cmath>
 #include <limits>
 #include <optional>
+#include <set>
+#include <utility>
 #include <vector>
 
-#include "butterfly/io/entries.hpp"
+#include "butterfly/io/progression.hpp"
+#include "butterfly/io/reading.hpp"
 
 namespace butterfly::detail {
 
@@ -22,7 +25,7 @@ struct Triplet {
 inline std::optional<Triplet> triplet_at(const Entries& table, Index k) {
   const auto cell = [&](Index j) { return table.value(k * table.cols + j); };
   const auto is_index = [](double x) {
-    return x >= 0 && x < std::numeric_limits<int>::max() && x == std::floor(x);
+    return x >= 0 && x < std::numeric_limits<int>::max() && is_whole_number(x);
   };
   if (table.cols < 2 || table.cols > 4) return std::nullopt;
   const bool paired = table.cols == 2 && table.is_complex;
@@ -58,23 +61,84 @@ inline bool begins_with_sizes(const std::vector<Triplet>& triplets) {
   const Triplet& sizes = triplets[0];
   if (sizes.value.is_complex || sizes.value.real != static_cast<double>(triplets.size() - 1))
     return false;
-  return std::all_of(triplets.begin() + 1, triplets.end(), [&](const Triplet& t) {
-    return t.row <= sizes.row && t.col <= sizes.col &&
-           (t.row < sizes.row || t.col < sizes.col || t.value.real != sizes.value.real);
-  });
+  return std::all_of(triplets.begin() + 1, triplets.end(),
+                     [&](const Triplet& t) { return t.row <= sizes.row && t.col <= sizes.col; });
+}
+
+/// Whether a table is more likely a list of entries than a narrow matrix. Two columns of indices
+/// beside fractions are enough. Beside whole numbers, the indices must also be sorted, or be so
+/// many and so close that chance would have repeated a pair.
+inline bool seem_triplets(const Entries& table) {
+  const Index n = table.rows;
+  if (n < 3 || (table.cols == 2 && !table.is_complex)) return false;
+  const std::vector<Triplet> triplets = triplets_of(table);
+  if (length(triplets) < n) return false;
+  std::set<std::pair<Index, Index>> places;
+  Reals rows;
+  Reals cols;
+  Index fractions = 0;
+  bool by_rows = true;
+  bool by_columns = true;
+  for (Index k = 0; k < n; ++k) {
+    const Triplet& t = triplets[k];
+    if (table.cols == 2 && t.value.is_complex) return false;
+    places.emplace(t.row, t.col);
+    rows.push_back(static_cast<double>(t.row));
+    cols.push_back(static_cast<double>(t.col));
+    if (!is_whole_number(t.value.real) || !is_whole_number(t.value.imaginary)) ++fractions;
+    if (k == 0) continue;
+    const Triplet& before = triplets[k - 1];
+    by_rows &= std::pair(before.row, before.col) < std::pair(t.row, t.col);
+    by_columns &= std::pair(before.col, before.row) < std::pair(t.col, t.row);
+  }
+  if (table.cols == 3 && begins_with_sizes(triplets) && (n > 3 || fractions > 0)) return true;
+  const auto [top, bottom] = std::minmax_element(rows.begin(), rows.end());
+  const auto [left, right] = std::minmax_element(cols.begin(), cols.end());
+  if ((*top == *bottom || *left == *right) && fractions < n) return false;
+  const auto count = static_cast<double>(n);
+  const double largest = std::max(*bottom, *right);
+  if (n <= table.cols) return n == 3 && fractions == n && length(places) == n && largest <= count;
+  if (2 * fractions >= n) return 2 * length(places) > n;
+  if (length(places) < n) return false;
+  if (!by_rows && !by_columns) return (*bottom + 1) * (*right + 1) <= count * count / 10;
+  if (!is_monotonic(by_rows ? rows : cols)) return largest <= count + 1 || n >= 6 || fractions > 0;
+  // With one entry to a row, a diagonal or a permutation has one to a column too.
+  const bool steps_throughout = is_evenly_spaced(rows) && is_evenly_spaced(cols) && rows != cols;
+  return !steps_throughout && largest <= count && are_distinct_numbers(by_rows ? cols : rows);
 }
 
 /// `rows` are the lines that the table was read from.
-inline Entries from_triplets(const Entries& table, const Line* rows, const Source& source,
-                             const ReadOptions& options) {
+inline std::vector<Triplet> all_triplets(const Entries& table, const Line* rows,
+                                         const Source& source) {
   std::vector<Triplet> triplets = triplets_of(table);
   if (length(triplets) < table.rows) {
     const Line& line = rows[triplets.size()];
     source.fail_at(line.number, excerpt(line.text),
                    " is no triplet; it must be two whole numbers, not negative, and a value");
   }
+  return triplets;
+}
+
+inline Entries place_triplets(const std::vector<Triplet>& triplets, Shape shape, Index base,
+                              const Line* rows, const Source& source) {
+  Entries entries = Entries::zeros(shape.rows, shape.cols);
+  for (const Triplet& t : triplets) {
+    if (t.row < base || t.col < base || t.row - base >= shape.rows || t.col - base >= shape.cols) {
+      source.fail_at(rows->number, "entry (", t.row, ", ", t.col, ") is outside a ", shape.rows,
+                     " x ", shape.cols, " matrix that is counted from ", base);
+    }
+    entries.add_at(t.row - base, t.col - base, t.value);
+    ++rows;
+  }
+  return entries;
+}
+
+/// The matrix that a table lists, with what the options leave open found from the indices.
+inline Entries from_triplets(const Entries& table, const Line* rows, const Source& source,
+                             const ReadOptions& options) {
+  std::vector<Triplet> triplets = all_triplets(table, rows, source);
   std::optional<Shape> shape = options.shape;
-  if (begins_with_sizes(triplets) &&
+  if (table.cols == 3 && begins_with_sizes(triplets) &&
       (!shape || (shape->rows == triplets[0].row && shape->cols == triplets[0].col))) {
     source.note(options, rows->number, "read ", excerpt(rows->text),
                 " as the numbers of rows, columns and entries");
@@ -89,20 +153,16 @@ inline Entries from_triplets(const Entries& table, const Line* rows, const Sourc
     has_zero |= t.row == 0 || t.col == 0;
   }
   const Index base = options.zero_based.value_or(has_zero) ? 0 : 1;
-  if (!shape) shape = Shape{last.rows + 1 - base, last.cols + 1 - base};
-  for (Index k = 0; k < length(triplets); ++k) {
-    const Index i = triplets[k].row - base;
-    const Index j = triplets[k].col - base;
-    if (i < 0 || j < 0 || i >= shape->rows || j >= shape->cols) {
-      source.fail_at(rows[k].number, "entry (", i + base, ", ", j + base, ") is outside a ",
-                     shape->rows, " x ", shape->cols, " matrix that is counted from ", base);
-    }
-  }
+  if (!shape)
+    shape =
+        Shape{std::max<Index>(1, last.rows + 1 - base), std::max<Index>(1, last.cols + 1 - base)};
   source.require_within(shape->rows, shape->cols, options);
-  Entries entries = Entries::zeros(shape->rows, shape->cols);
-  for (const Triplet& t : triplets) entries.add_at(t.row - base, t.col - base, t.value);
+  Entries entries = place_triplets(triplets, *shape, base, rows, source);
   source.note(options, 0, "read the triplets as a ", entries.rows, " x ", entries.cols,
-              " matrix, counted from ", base);
+              " matrix, counted from ", base,
+              options.zero_based || has_zero
+                  ? ""
+                  : ", as no index is 0; zero_based (--zero-based) counts from 0");
   return entries;
 }
 

@@ -1,0 +1,96 @@
+// Tells a title or a header from a row of values, also from one whose numbers cannot be read.
+#pragma once
+
+#include <algorithm>
+#include <string_view>
+
+#include "butterfly/io/cells.hpp"
+
+namespace butterfly::detail {
+
+/// Titles come first, so a dialect that has not shown itself within so many lines is absent.
+inline constexpr Index most_titles = 50;
+
+/// A number in a spelling that is not read, such as "3*x", "1/3", "0x1p-3", "1.5_dp" or "1.#INF".
+/// Dates, ranges and "10Hz" are names instead.
+inline bool is_misspelt_number(std::string_view text) {
+  if (!take(text, "-")) take(text, "+");
+  const std::string_view whole = take_digits(text);
+  const bool has_point = take(text, ".");
+  if (whole.empty() && take_digits(text).empty()) return false;
+  take_digits(text);
+  if (text.empty()) return false;
+  if (!has_point && take(text, "/")) {
+    const std::string_view below = take_digits(text);
+    return text.empty() && !below.empty() && whole[0] != '0' && below[0] != '0' &&
+           whole.size() != 4 && below.size() != 4;  // Neither "01/02" nor "1/2024".
+  }
+  return text.find_first_of("*`") != std::string_view::npos || starts_with(text, "\xC3\x97") ||
+         (whole == "0" && text[0] == 'x' && !has_point) ||
+         (has_point && (text[0] == '_' || text[0] == '#' || text == "f"));
+}
+
+/// Text that may name a row or a column, but may as well be a value: "50%", "$3", "1.5L", "7a2", or
+/// the stars of a Fortran field that was too narrow.
+inline bool resembles_number(std::string_view text) {
+  if (text.empty() || text.back() == ']') return false;  // As R's "[1,]".
+  if (is_misspelt_number(text) || text.find_first_not_of('*') == std::string_view::npos)
+    return true;
+  while (take(text, "-") || take(text, "+") || take(text, "$") || take(text, "<") ||
+         take(text, "[") || take(text, "{")) {
+  }
+  std::string_view rest = text;
+  const std::size_t digits = take_digits(rest).size();
+  const auto count = [&](std::string_view set) {
+    return std::count_if(text.begin(), text.end(),
+                         [&](char c) { return set.find(c) != std::string_view::npos; });
+  };
+  const bool is_year = digits == 4 && (starts_with(text, "19") || starts_with(text, "20"));
+  const bool is_date_or_range = is_year || count(":/") > 0 || count(".") > 1 ||
+                                (count("-") > 0 && count(".") == 0) || count("-") > 1;
+  return digits > 0 && !is_date_or_range && std::count_if(text.begin(), text.end(), is_letter) <= 1;
+}
+
+struct Tally {
+  Index numbers = 0;  ///< With the gaps.
+  Index misspelt = 0;
+  Index words = 0;
+  Index doubtful = 0;  ///< The words that resemble numbers.
+
+  void add(std::string_view cell) {
+    if (cell.empty()) return;
+    if (parse_number(cell) || marks_a_gap(cell)) {
+      ++numbers;
+    } else if (is_misspelt_number(cell)) {
+      ++misspelt;
+    } else {
+      ++words;
+      if (resembles_number(cell)) ++doubtful;
+    }
+  }
+
+  Index values() const { return numbers + misspelt; }
+  bool is_mostly_numbers() const { return values() > words; }
+};
+
+inline Tally tally_of(const Cells& cells) {
+  Tally tally;
+  for (const Cell& cell : cells) tally.add(cell.text);
+  return tally;
+}
+
+/// Of a line whose separator is not known. Punctuation between its words does not count.
+inline Tally tally_of(std::string_view line) {
+  Tally tally;
+  line = without_remark(line);
+  while (!line.empty()) {
+    const std::size_t end = std::min(line.size(), line.find_first_of(" \t,;|=()[]{}\""));
+    const std::string_view word = line.substr(0, end);
+    if (std::any_of(word.begin(), word.end(), [](char c) { return is_digit(c) || is_letter(c); }))
+      tally.add(word);
+    line.remove_prefix(std::min(line.size(), end + 1));
+  }
+  return tally;
+}
+
+}  // namespace butterfly::detail

@@ -1,0 +1,159 @@
+#include <streambuf>
+
+#include "io/reading.hpp"
+#include "support/files.hpp"
+
+namespace {
+
+/// Each file is read as it stands, with a warning that the option silences, whichever way it is
+/// set.
+void check_doubts(const std::vector<std::string>& files, std::optional<bool> ReadOptions::*option,
+                  const std::string& flag) {
+  for (const std::string& file : files) {
+    CAPTURE(file);
+    const Sample sample(file);
+    const Sample kept(file, read_option(option, false));
+    const Sample settled(file, read_option(option, true));
+    CHECK_THAT(sample.warnings, BUTTERFLY_CONTAINS(flag));
+    CHECK_THAT(kept.warnings + settled.warnings, !BUTTERFLY_CONTAINS(flag));
+    CHECK(distance(sample.matrix, kept.matrix) == 0);
+    CHECK(distance(sample.matrix, settled.matrix) > 0);
+  }
+}
+
+}  // namespace
+
+TEST_CASE("a first row or column that may be no data is kept, with a warning", "[io]") {
+  check_doubts({"0,1.5,-2\n1,0.5,4.5\n", "0,1,1,1\n1,1,-1,1\n2,1,1,-1\n", "1 0.5\n2 7.5\n3 0.1\n",
+                "a b\n1 7 5\n2 3 9\n", "t,a,b,c\n0.1,1.5,2,1\n0.2,0.5,4,1\n0.3,7.5,1,9\n"},
+               &ReadOptions::labels, "--labels");
+  check_doubts({"0,1\n1.5,-2.5\n0.5,3.5\n", "0,1,2\n1,1,1\n1,-1,1\n1,1,-1\n", "0\n1.5\n-2.5\n0.5\n",
+                "10.0,20.0,30.0,40.0\n1.5,2,-3,4\n0.5,1,7,2\n", "name,1990,1991\nx,1.5,2\ny,3,4\n"},
+               &ReadOptions::header, "--header");
+  CHECK_THAT(Sample("0,1\n1.5,-2.5\n0.5,3.5\n").warnings,
+             BUTTERFLY_CONTAINS("a.txt, line 1: warning: the first row counts the columns"));
+  CHECK_THAT(Sample(",7,3\n4,1,6\n2,9,5\n").warnings, BUTTERFLY_CONTAINS("may be a lost value"));
+}
+
+TEST_CASE("totals are kept with a warning, or skipped on request", "[io]") {
+  check_doubts({"name,a,b\nx,1.5,-2\ny,0.5,4\nTotal,2,2\n", "5,1\n3,8\n4,4\n12,13\n",
+                "a,b,Sum\n5,1,6\n3,8,11\n", "x,0.33\ny,0.33\nAll,0.67\n"},
+               &ReadOptions::totals, "--totals");
+  check_reads({",a,b,All\nx,5,1,6\ny,3,8,11\nAll,8,9,17\n", "5,1\n3,8\n8,9\n"},
+              Eigen::MatrixXd{{5, 1}, {3, 8}}, read_option(&ReadOptions::totals, true));
+}
+
+TEST_CASE("triplets are kept as a table with a warning, or read on request", "[io]") {
+  check_doubts({"0 0 1.5\n3 1 0.5\n1 2 7.25\n2 0 2\n", "1,1,1\n1,2,1\n2,1,1\n2,2,-1\n",
+                "row,col,value\n0,1,5\n1,0,7\n", "5 5 2\n1 2 2.5\n5 1 4.5\n",
+                "0 0 1.5 1\n0 1 2.5 0\n1 0 0.5 3\n1 1 1.5 2\n2 2 1 0.5\n"},
+               &ReadOptions::triplets, "--triplets");
+  const ReadOptions triplets = read_option(&ReadOptions::triplets, true);
+  const Eigen::MatrixXd a{{0, 5, 0}, {1.5, 0, 7}};
+  check_reads({"0 1 5\n1 0 1.5\n1 2 7\n", "i,j,x\n1,2,5\n2,1,1.5\n2,3,3\n2,3,4\n",
+               "1.0e+00 2.0e+00 5\n2.0e+00 1.0e+00 1.5\n2.0e+00 3.0e+00 7\n",
+               "2 3 3\n1 2 5\n2 1 1.5\n2 3 7\n", "  (0, 1)\t5\n  (1, 0)\t1.5\n  (1, 2)\t7\n"},
+              a, triplets);
+  check_reads({"1 1\n2 2\n"}, Eigen::Matrix2d::Identity(), triplets);
+  check_reads({"1 1 2 3\n", "0 0 (2,3)\n"}, Eigen::MatrixXcd::Constant(1, 1, {2, 3}), triplets);
+  check_reads({"1 1 5\n"}, Eigen::MatrixXd{{0, 0}, {0, 5}},
+              read_option(&ReadOptions::zero_based, true, triplets));
+  const ReadOptions framed = read_option(&ReadOptions::shape, Shape{2, 2}, triplets);
+  check_reads({"1 1 5\n"}, Eigen::MatrixXd{{5, 0}, {0, 0}}, framed);
+  check_refusals({{"1 1 5\n3 1 5\n", "line 2: entry (3, 1) is outside a 2 x 2 matrix"}}, framed);
+  check_refusals({{"1 1 5\n1.5 1 5\n", "line 2: \"1.5 1 5\" is no triplet"},
+                  {"2000000000 2000000000 5\n", "at most"}},
+                 triplets);
+}
+
+TEST_CASE("ordinary matrices give no warning", "[io]") {
+  using Rule = double (*)(double i, double j, double n);
+  const std::vector<Rule> rules{
+      [](double i, double j, double) { return i == j ? 1.0 : 0.0; },
+      [](double i, double j, double) { return i >= j ? 1.0 : 0.0; },
+      [](double i, double j, double) { return std::abs(i - j); },
+      [](double i, double j, double) { return j - i; },
+      [](double i, double j, double) { return i + j; },
+      [](double i, double j, double) { return i * j; },
+      [](double i, double j, double) { return std::max(i, j) + 1; },
+      [](double i, double j, double) { return 1 / (i + j + 1); },
+      [](double i, double j, double) { return std::pow(i + 1, j); },
+      [](double i, double j, double n) { return i * n + j + 1; },
+      [](double i, double j, double n) { return std::fmod(i + j, n); },
+      [](double i, double j, double n) {  // The Laplacian of a path.
+        return i == j ? (i == 0 || i == n - 1 ? 1.0 : 2.0) : std::abs(i - j) == 1 ? -1.0 : 0.0;
+      },
+      [](double i, double j, double) {  // Hadamard.
+        const int both = static_cast<int>(i) & static_cast<int>(j);
+        return std::pow(-1.0, both + both / 2 + both / 4);
+      }};
+  for (const Rule rule : rules) {
+    for (const auto& [rows, cols] : {std::pair{2, 2}, {3, 3}, {4, 4}, {8, 8}, {4, 3}, {8, 3}}) {
+      std::string text;
+      for (int i = 0; i < rows; ++i) {
+        for (int j = 0; j < cols; ++j)
+          text += detail::join(rule(i, j, cols), j + 1 < cols ? ',' : '\n');
+      }
+      CAPTURE(text);
+      CHECK_THAT(Sample(text).warnings, !BUTTERFLY_CONTAINS("warning"));
+    }
+  }
+  for (const char* text :
+       {"1,2,3\n4,5,6\n7,8,10\n", "1,0\n0,1\n1,1\n", "0,1\n1,0\n", "1,2,3\n4,5.5,6\n"})
+    CHECK_THAT(Sample(text).warnings, !BUTTERFLY_CONTAINS("warning"));
+}
+
+TEST_CASE("a line that is mostly numbers is no title", "[io]") {
+  check_refusals({{"1/2,1/3\n1,2\n", "line 1: \"1/2\""},
+                  {"0x1p-3 0x1p-2\n1 2\n", "line 1: \"0x1p-3\""},
+                  {"1.5_dp 2.5_dp\n1 2\n", "line 1"},
+                  {"1;2;3\n4,5,6\n", "line 1"},
+                  {"A = 1 2 3\n4 5 7\n", "line 1"}});
+  for (const char* text :
+       {"50%,25%\n1,2\n", "***** *****\n1 2\n", "shape (1, 2)\n1\t2\n", "Size 1 4\n1 2 4 8\n"}) {
+    CAPTURE(text);
+    CHECK_THAT(Sample(text).warnings, BUTTERFLY_CONTAINS("line 1: warning"));
+    check_reads({text}, Sample(text).matrix, read_option(&ReadOptions::header, true));
+  }
+  check_reads({"10Hz,20Hz\n1,2\n", "2024-01-05,2024-01-06\n1,2\n", "4*4 matrix\n1 2\n",
+               "1\303\2272 Matrix{Float64}:\n 1 2\n", "   Data\n1.0 2.0\n"},
+              Eigen::RowVector2d(1, 2));
+}
+
+TEST_CASE("a plain matrix is no printed table, however its columns line up", "[io]") {
+  check_reads(
+      {"   1 2 7\n1  30 50\n", "    Data\n1  2   7\n1  30 50\n", " My test\n1  2   7\n1  30 50\n"},
+      Eigen::MatrixXd{{1, 2, 7}, {1, 30, 50}});
+}
+
+TEST_CASE("a given shape is filled wherever the lines break", "[io]") {
+  const ReadOptions shape = read_option(&ReadOptions::shape, Shape{2, 3});
+  const Eigen::MatrixXd a{{1, 2, 3}, {4, 5, 5}};
+  check_reads({"1 2\n3\n4 5\n5\n", "1, 2, 3, 4,\n5, 5\n", "1 2 3 4\n2*5\n", "[1 2 3 4 5 5]",
+               "%%MatrixMarket matrix array real general\n6 1\n1\n2\n3\n4\n5\n5\n"},
+              a, shape);
+  const ReadOptions by_columns = read_option(&ReadOptions::by_columns, true, shape);
+  check_reads({"1 4 2 5\n3 5\n", "[[1 2 3]\n [4 5 5]]"}, a, by_columns);
+  const Folder folder;
+  write_matrix(folder.path() / "a.npy", Eigen::MatrixXd{{1, 4, 2, 5, 3, 5}});
+  check_reads({bytes_of(folder.path() / "a.npy")}, a, by_columns);
+  check_refusals({{"1 2 3 4 5\n", "it holds 5 values, but shape (--shape) is 2 x 3"},
+                  {"[[1 2]\n [3 4]\n [5 6]]", "says that the matrix is 3 x 2"}},
+                 shape);
+  check_refusals({{"1 2\n3\n", "(--shape)"}});
+  CHECK_REJECTS(Sample("1\n", read_option(&ReadOptions::shape, Shape{0, 1})), "shape.rows is 0");
+}
+
+TEST_CASE("a stream that cannot seek is read to its end", "[io]") {
+  struct Pipe : std::streambuf {
+    explicit Pipe(std::string& bytes) {
+      setg(bytes.data(), bytes.data(), bytes.data() + bytes.size());
+    }
+  };
+  std::string bytes = "1,2j\n";
+  Pipe pipe(bytes);
+  std::istream stream(&pipe);
+  CHECK(distance(std::get<1>(read_any_matrix(stream, "input")),
+                 Eigen::MatrixXcd{{{1, 0}, {0, 2}}}) == 0);
+  CHECK_FAILS(std::runtime_error, read_any_matrix(stream, "input"), "input: the file is empty");
+}
