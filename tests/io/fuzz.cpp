@@ -42,7 +42,12 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     options.report = [](const std::string&) {};
     if (size % 8 == 1) options.header = size % 16 == 1;
     if (size % 8 == 2) options.labels = size % 16 == 2;
-    butterfly::detail::Source source("input", bytes);
+    if (size % 8 == 3) options.totals = size % 16 == 3;
+    if (size % 8 == 4) options.triplets = size % 32 != 4;
+    if (size % 3 == 0) options.zero_based = size % 2 == 0;
+    if (size % 7 == 0) options.shape = butterfly::Shape{2, 3};
+    options.by_columns = size % 2 == 0;
+    butterfly::detail::Source source(size % 5 == 0 ? "input.mtx" : "input", bytes);
     butterfly::detail::read_from<std::complex<float>>(source, options);
   });
   if (!butterfly::detail::starts_with(bytes, butterfly::detail::saved_magic)) return 0;
