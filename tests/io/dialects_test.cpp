@@ -33,6 +33,7 @@ TEST_CASE("what R writes and prints is read without its row names", "[io]") {
 }
 
 TEST_CASE("what pandas writes and prints is read without its index", "[io]") {
+  const std::string first_block = "     0     1  \\\n0  1.5 -2.00   \n1  4.0  0.25   \n";
   check_reads(
       {",10.0,20.0,30.0\n0.1,1.5,-2,3\n0.2,4,0.25,1500\n",
        "x,10.0,20.0,30.0\n0.1,1.5,-2,3\n0.2,4,0.25,1500\n", "x,0,1,2\n0,1.5,-2,3\n1,4,0.25,1500\n",
@@ -42,17 +43,15 @@ TEST_CASE("what pandas writes and prints is read without its index", "[io]") {
        "       0.5   10.0    20.0\nrow a   1.5 -2.00     3.0\nrow b   4.0  0.25  1500.0",
        "       a     b     c\nx                   \n0.1  1.5 -2.00     3\n0.2  4.0  0.25  1500",
        "y    0     1     2\nx                 \n5  1.5 -2.00     3\n9  4.0  0.25  1500",
-       "     0     1  \\\n0  1.5 -2.00   \n1  4.0  0.25   \n\n      2  \n0     3  \n1  1500  "
-       "\n\n[2 rows x 3 columns]\n"},
+       first_block + "\n      2  \n0     3  \n1  1500  \n\n[2 rows x 3 columns]\n"},
       dialect_real());
-  check_refusals(
-      {{"     0  ...    9\n0  1.5  ...  2.5\n1  4.0  ...  0.5\n\n[2 rows x 10 columns]",
-        "abridged"},
-       {"      0    1\n0   1.5  2.5\n..  ...  ...\n99  4.0  0.5\n",
-        "line 3: the matrix was abridged"},
-       {"     0     1  \\\n0  1.5 -2.00   \n1  4.0  0.25   \n", "another block should follow"},
-       {"     0\n0  1.5\n\n[2 rows x 1 columns]", "the table is 1 x 1"},
-       {",2,3\n4,5,6\n7,8,9\n", "line 1: column 1 is empty"}});
+  check_refusals({{"     0  ...    9\n0  1.5  ...  2.5\n1  4.0  ...  0.5\n\n[2 rows x 10 columns]",
+                   "abridged"},
+                  {"      0    1\n0   1.5  2.5\n..  ...  ...\n99  4.0  0.5\n",
+                   "line 3: the matrix was abridged"},
+                  {first_block, "another block should follow"},
+                  {"     0\n0  1.5\n\n[2 rows x 1 columns]", "the table is 1 x 1"},
+                  {",2,3\n4,5,6\n7,8,9\n", "line 1: column 1 is empty"}});
 }
 
 TEST_CASE("Fortran's repeat counts and exponents are read", "[io]") {
@@ -144,7 +143,7 @@ TEST_CASE("Octave's text has the type and the shape that it declares", "[io]") {
   check_reads({octave_file("double_range", "# base, limit, increment\n0 0.3 0.1")},
               Eigen::RowVector4d(0, 0.1, 0.2, 0.3));
   check_refusals(
-      {{octave_file("scalar", "1\n\n\n# name: B\n# type: scalar\n2"), "variables (\"A\", \"B\")"},
+      {{octave_file("scalar", "1\n\n\n# name: B\n# type: scalar\n2"), R"(variables ("A", "B"))"},
        {octave_file("matrix", "# rows: 2\n# columns: 2\n 1 2"), "promises 4 values, but only 2"},
        {octave_file("matrix", "# ndims: 3\n 1 1 2\n 1\n 2"), "3 dimensions"},
        {octave_file("string", "# elements: 1\n# length: 2\n12"), "of type \"string\""},
@@ -244,5 +243,5 @@ TEST_CASE("files in the layouts of other programs give their matrix", "[io][data
         (sample.matrix.rows() == size && sample.matrix.cols() == size && sample.warnings.empty()));
   }
   check_refusals(
-      {{file("octave_two_vars.txt"), "\"A\", \"B\""}, {file("w.safetensors"), "safetensors"}});
+      {{file("octave_two_vars.txt"), R"("A", "B")"}, {file("w.safetensors"), "safetensors"}});
 }

@@ -56,11 +56,13 @@ TEMPLATE_LIST_TEST_CASE("npy files of every type, order and version are read", "
   }
 }
 
-TEST_CASE("a large npy file in C order is read whole", "[io]") {
-  const auto a = random_matrix<double>(301, 517);
+TEST_CASE("a large npy file in either order is read whole", "[io]") {
+  const RowMajor<double> a = random_matrix<double>(517, 301);
   const std::string entries = npy_numbers(std::vector<double>(a.data(), a.data() + a.size()));
   const auto read = read_matrix<double>(Folder().file(npy_file("<f8", "(517, 301)", entries)));
-  CHECK(distance(read, a.transpose()) == 0);
+  CHECK(distance(read, a) == 0);
+  const std::string by_columns = npy_file("<f8", "(301, 517)", entries, true);
+  CHECK(distance(read_matrix<double>(Folder().file(by_columns)), a.transpose()) == 0);
 }
 
 TEST_CASE("a broken npy file is refused with its cause", "[io]") {

@@ -90,7 +90,10 @@ class DelimitedReader {
   }
 
   [[noreturn]] void empty_cell(Index line, Index column) const {
-    source_.fail_at(line, "column ", column + 1, " is empty; every cell must hold a number");
+    source_.fail_at(line, "column ", column + 1, " is empty; every cell must hold a number",
+                    line == table_.line(0).number && column == table_.first_column()
+                        ? ", unless this row is a header (--header)"
+                        : "");
   }
 
   /// Beside semicolons a comma marks decimals. Elsewhere, "1,234" may well be over a thousand.

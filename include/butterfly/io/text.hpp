@@ -145,9 +145,9 @@ class Text {
       const std::size_t end = std::min(kept, text_.find('\n', at));
       const Line line{std::string_view(text_).substr(at, end - at), static_cast<Index>(number)};
       if (line.text.find('\0') != std::string_view::npos) {
-        source.fail_at(line.number,
-                       "binary data; the file must be .npy or text, so export "
-                       " the matrix with numpy.save or as CSV");
+        source.fail_at(
+            line.number,
+            "binary data of an unknown format; export the matrix with numpy.save or as CSV");
       }
       if (!trimmed(line.text).empty()) lines_.push_back(line);
       at = end + 1;

@@ -19,12 +19,12 @@ struct PrintedLine {
     if (last >= 2 && text.substr(last - 2, 3) == "  \\") text = text.substr(0, last - 2);
     split(text, blanks, words);
     Index column = 0;
-    const char* at = text.data();
+    std::string_view at = text;
     for (const Cell& word : words) {
-      const std::string_view before = spanning({at, 0}, word.text);
+      const std::string_view before = spanning(at, word.text);
       column += width_of(before);
       ends.push_back(column);
-      at = word.text.data() + word.text.size();
+      at.remove_prefix(before.size());
     }
   }
 

@@ -55,12 +55,12 @@ inline std::vector<Triplet> triplets_of(const Entries& table) {
   return triplets;
 }
 
-/// Whether the first is Matrix Market's line of sizes: rows, columns and the number of the rest.
-inline bool begins_with_sizes(const std::vector<Triplet>& triplets) {
+/// Whether the first is Matrix Market's line of sizes: rows, columns and the number of the rest,
+/// in a table of so many lines.
+inline bool begins_with_sizes(const std::vector<Triplet>& triplets, Index lines) {
   if (triplets.size() < 2) return false;
   const Triplet& sizes = triplets[0];
-  if (sizes.value.is_complex || sizes.value.real != static_cast<double>(triplets.size() - 1))
-    return false;
+  if (sizes.value.is_complex || sizes.value.real != static_cast<double>(lines - 1)) return false;
   return std::all_of(triplets.begin() + 1, triplets.end(),
                      [&](const Triplet& t) { return t.row <= sizes.row && t.col <= sizes.col; });
 }
@@ -69,9 +69,10 @@ inline bool begins_with_sizes(const std::vector<Triplet>& triplets) {
 /// beside fractions are enough. Beside whole numbers, the indices must also be sorted, or be so
 /// many and so close that chance would have repeated a pair.
 inline bool seem_triplets(const Entries& table) {
-  const Index n = table.rows;
-  if (n < 3 || (table.cols == 2 && !table.is_complex)) return false;
-  const std::vector<Triplet> triplets = triplets_of(table);
+  constexpr Index sample = 4096;  // Enough to tell, and of no cost beside a long file.
+  const Index n = std::min(table.rows, sample);
+  if (n < 3 || table.cols > 4 || (table.cols == 2 && !table.is_complex)) return false;
+  const std::vector<Triplet> triplets = triplets_of(table.corner(n, table.cols));
   if (length(triplets) < n) return false;
   std::set<std::pair<Index, Index>> places;
   Reals rows;
@@ -91,10 +92,11 @@ inline bool seem_triplets(const Entries& table) {
     by_rows &= std::pair(before.row, before.col) < std::pair(t.row, t.col);
     by_columns &= std::pair(before.col, before.row) < std::pair(t.col, t.row);
   }
-  if (table.cols == 3 && begins_with_sizes(triplets) && (n > 3 || fractions > 0)) return true;
+  if (table.cols == 3 && begins_with_sizes(triplets, table.rows) && (n > 3 || fractions > 0))
+    return true;
   const auto [top, bottom] = std::minmax_element(rows.begin(), rows.end());
   const auto [left, right] = std::minmax_element(cols.begin(), cols.end());
-  if ((*top == *bottom || *left == *right) && fractions < n) return false;
+  if ((*top == *bottom || *left == *right) && fractions < n && n == table.rows) return false;
   const auto count = static_cast<double>(n);
   const double largest = std::max(*bottom, *right);
   if (n <= table.cols) return n == 3 && fractions == n && length(places) == n && largest <= count;
@@ -104,7 +106,8 @@ inline bool seem_triplets(const Entries& table) {
   if (!is_monotonic(by_rows ? rows : cols)) return largest <= count + 1 || n >= 6 || fractions > 0;
   // With one entry to a row, a diagonal or a permutation has one to a column too.
   const bool steps_throughout = is_evenly_spaced(rows) && is_evenly_spaced(cols) && rows != cols;
-  return !steps_throughout && largest <= count && are_distinct_numbers(by_rows ? cols : rows);
+  return !steps_throughout && largest <= static_cast<double>(table.rows) &&
+         are_distinct_numbers(by_rows ? cols : rows);
 }
 
 /// `rows` are the lines that the table was read from.
@@ -138,7 +141,7 @@ inline Entries from_triplets(const Entries& table, const Line* rows, const Sourc
                              const ReadOptions& options) {
   std::vector<Triplet> triplets = all_triplets(table, rows, source);
   std::optional<Shape> shape = options.shape;
-  if (table.cols == 3 && begins_with_sizes(triplets) &&
+  if (table.cols == 3 && begins_with_sizes(triplets, table.rows) &&
       (!shape || (shape->rows == triplets[0].row && shape->cols == triplets[0].col))) {
     source.note(options, rows->number, "read ", excerpt(rows->text),
                 " as the numbers of rows, columns and entries");
