@@ -8,6 +8,8 @@ option(BUTTERFLY_USE_OPENMP "Link OpenMP when it is found" ON)
 option(BUTTERFLY_BUILD_TESTS "Build the tests" OFF)
 option(BUTTERFLY_BUILD_EXAMPLES "Build the examples and the butterfly command" OFF)
 option(BUTTERFLY_BUILD_BENCHMARKS "Build the benchmarks" OFF)
+string(COMPARE EQUAL "${CMAKE_SOURCE_DIR}" "${PROJECT_SOURCE_DIR}" butterfly_is_top_level)
+option(BUTTERFLY_INSTALL "Install the headers and the CMake package" ${butterfly_is_top_level})
 
 include(GNUInstallDirs)
 include(.cmake/dependencies.cmake)
@@ -27,8 +29,11 @@ if(BUTTERFLY_USE_OPENMP)
   endif()
 endif()
 
-if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)
+if(BUTTERFLY_INSTALL)
   include(.cmake/install.cmake)
+  if(butterfly_is_top_level) # A parent project has its own settings for CPack.
+    include(.cmake/package.cmake)
+  endif()
 endif()
 
 if(BUTTERFLY_BUILD_TESTS OR BUTTERFLY_BUILD_EXAMPLES OR BUTTERFLY_BUILD_BENCHMARKS)

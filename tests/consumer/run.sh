@@ -39,6 +39,12 @@ cmake --install library --prefix "$work/first" >/dev/null
 mv first moved
 with_cmake installed -DCMAKE_PREFIX_PATH="$work/moved"
 
+cmake -S "$sources/parent" -B parent >/dev/null
+cmake --install parent --prefix "$work/with_parent" >/dev/null
+grep -q 'butterfly::butterfly' with_parent/share/cmake/parent/parent-targets.cmake
+diff -r with_parent/share/cmake/butterfly moved/share/cmake/butterfly
+diff -r with_parent/include moved/include
+
 mkdir repository
 cp -r "$root"/{CMakeLists.txt,.cmake,include,tests,examples,benchmarks} repository
 git -C repository init --quiet --initial-branch=main

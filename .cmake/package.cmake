@@ -1,0 +1,10 @@
+# The archive and the Debian package that cpack makes.
+set(CPACK_GENERATOR TGZ)
+set(CPACK_PACKAGE_FILE_NAME butterfly-${PROJECT_VERSION})
+set(CPACK_PACKAGE_CONTACT "The butterfly maintainers")
+set(CPACK_DEBIAN_PACKAGE_NAME libbutterfly-dev)
+set(CPACK_DEBIAN_PACKAGE_ARCHITECTURE all)
+set(CPACK_DEBIAN_PACKAGE_SECTION libdevel)
+set(CPACK_DEBIAN_PACKAGE_DEPENDS "libeigen3-dev (>= 3.4), libspectra-dev (>= 1.0)")
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+include(CPack)
