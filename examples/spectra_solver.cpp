@@ -1,4 +1,4 @@
-// Finds the largest eigenvalues of a symmetric operator with Spectra, which takes it as it is.
+// Finds the largest eigenvalues of a symmetric operator with Spectra's SymEigsSolver.
 #include <butterfly/butterfly.hpp>
 // With g++ 12 and AVX-512, this order spares you false warnings from Eigen.
 #include <Spectra/SymEigsSolver.h>

@@ -37,7 +37,7 @@ inline const char* to_string(Status status) {
 }
 
 template <class Scalar>
-struct Factorization {
+struct BUTTERFLY_DETAIL_ALIGNMENT_TAG Factorization {
   /// Of the right shape under every status: the best so far, or else the zero operator.
   ButterflyMatrix<Scalar> matrix;
   /// |A - matrix| / |A| in the Frobenius norm, and 0 for a zero matrix.
@@ -62,8 +62,8 @@ struct Factorization {
 
   /// A few lines for a person.
   std::string summary() const {
-    const Index dense = matrix.rows() * matrix.cols();
-    const double share = static_cast<double>(matrix.parameter_count()) / static_cast<double>(dense);
+    const double dense = detail::product_of(matrix.rows(), matrix.cols());
+    const double share = static_cast<double>(matrix.parameter_count()) / dense;
     // clang-format off
     return detail::join(
         std::setprecision(3),

@@ -188,7 +188,7 @@ class Job {
     }
     keep(std::move(factorizer).take(candidates[winner]), candidates[winner]);
     result_.structure_found = (goal_.tolerance ? storage_beats_chance : error_beats_chance)(
-        a_.rows * a_.cols, result_.matrix.parameter_count(), is_complex<Scalar>,
+        product_of(a_.rows, a_.cols), result_.matrix.parameter_count(), is_complex<Scalar>,
         result_.relative_error);
   }
 

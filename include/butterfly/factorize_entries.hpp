@@ -66,17 +66,18 @@ class EntriesJob {
   bool has_rank_one_shape() const {
     return source_.rows() == source_.cols() && is_power_of_two(source_.rows());
   }
+  double entry_count() const { return product_of(source_.rows(), source_.cols()); }
   bool wants_rank_one() const { return options_.rank.value_or(1) == 1 && !options_.tolerance; }
 
   /// Up to these sizes, sampling would read about as many entries as there are.
   bool is_small() const {
     const Index side = wants_rank_one() ? 256 : 1024;
     const Index shorter = std::min(source_.rows(), source_.cols());
-    return shorter <= 2 * checked_lines || source_.rows() * source_.cols() <= side * side;
+    return shorter <= 2 * checked_lines || entry_count() <= product_of(side, side);
   }
 
   void read_whole(const std::optional<Orders>& known) {
-    const auto entries = static_cast<double>(source_.rows() * source_.cols());
+    const double entries = entry_count();
     source_.require_entries(entries);
     source_.require_bytes(5 * entries * sizeof(Field));
     typename EntrySource<Field>::Block block{
@@ -93,11 +94,10 @@ class EntriesJob {
     // The chance error is nearer to one than an estimate can resolve.
     constexpr double clearly_below_one = 0.9;
     const Index freedom =
-        Stored::network(matrix) ? matrix.parameter_count() / 2 : matrix.parameter_count();
-    result_.structure_found =
-        error < clearly_below_one &&
-        (options_.tolerance ? storage_beats_chance : error_beats_chance)(
-            matrix.rows() * matrix.cols(), freedom, is_complex<Scalar>, error);
+        matrix.has_direct_solve() ? matrix.parameter_count() / 2 : matrix.parameter_count();
+    result_.structure_found = error < clearly_below_one &&
+                              (options_.tolerance ? storage_beats_chance : error_beats_chance)(
+                                  entry_count(), freedom, is_complex<Scalar>, error);
     result_.matrix = std::move(matrix);
     result_.relative_error = error;
     result_.row_tree = ClusterTree::from_order(trees.rows);
@@ -119,7 +119,7 @@ class EntriesJob {
   }
 
   bool is_nearly_dense() const {
-    return 20 * result_.matrix.parameter_count() > 19 * source_.rows() * source_.cols();
+    return static_cast<double>(result_.matrix.parameter_count()) > 0.95 * entry_count();
   }
 
   void sample(const Orders& start, bool known) {
@@ -171,7 +171,7 @@ class EntriesJob {
       if constexpr (std::is_same_v<Scalar, Field>) {
         b = ButterflyMatrix<Scalar>(std::move(chain));
       } else {
-        b = ButterflyMatrix<Scalar>(cast_to<Scalar>(chain));
+        b = ButterflyMatrix<Scalar>(cast_chain<Scalar>(chain));
       }
       const double before = result_.relative_error;
       const double error = offer(std::move(b), trees);
@@ -208,8 +208,8 @@ Factorization<Scalar> factorize_source(Index rows, Index cols,
     reject(function, "options.method is ", to_string(options.method),
            ", which needs the whole matrix; it must be automatic");
   }
-  const Index most_entries =
-      options.sampling.max_entries.value_or(usual_entries_per_line * (rows + cols));
+  const Index most_entries = options.sampling.max_entries.value_or(saturated(
+      product_of(usual_entries_per_line, rows) + product_of(usual_entries_per_line, cols)));
   EntrySource<Wide<Scalar>> source(rows, cols, std::move(fill), most_entries,
                                    options.sampling.max_bytes);
   return EntriesJob<Scalar>(source, options).run(known);
@@ -227,16 +227,19 @@ typename EntrySource<Wide<Scalar>>::Fill as_fill(Callback& callback) {
           block(i, j) = static_cast<Scalar>(callback(rows[i], cols[j]));
       }
     } else {
-      static_assert(std::is_invocable_v<Callback&, const Indices&, const Indices&, Matrix<Scalar>&>,
-                    "the callback must be entry(i, j) or fill(row_indices, column_indices, block)");
-      Matrix<Scalar> own(block.rows(), block.cols());
+      static_assert(
+          std::is_invocable_v<Callback&, const Indices&, const Indices&, UserMatrix<Scalar>&>,
+          "the callback must be entry(i, j) or fill(row_indices, column_indices, block)");
+      UserMatrix<Scalar> own(block.rows(), block.cols());
       std::fill_n(own.data(), own.size(), std::numeric_limits<RealOf<Scalar>>::quiet_NaN());
       callback(rows, cols, own);
       if (own.rows() != block.rows() || own.cols() != block.cols()) {
         reject("factorize_entries", "fill made its block ", own.rows(), " x ", own.cols(),
                "; it must stay ", block.rows(), " x ", block.cols());
       }
-      std::copy_n(own.data(), own.size(), block.data());
+      for (Index j = 0; j < own.cols(); ++j) {
+        for (Index i = 0; i < own.rows(); ++i) block(i, j) = own(i, j);
+      }
     }
   };
 }

@@ -51,7 +51,7 @@ Case<Scalar> shuffled(const Case<Scalar>& original, double noise = 0, std::uint6
   for (Index k = 0; noise > 0 && k < a.size(); ++k) {
     result(k) = random.normal<Scalar>();
     drawn += detail::squared(Wide(result(k)));
-    energy += detail::squared(Wide(a(k)) * scale);
+    energy += detail::squared(Wide(a(k % a.rows(), k / a.rows())) * scale);
   }
   const double amplitude = noise > 0 ? noise * std::sqrt(energy / drawn) / scale : 0;
   for (Index j = 0; j < a.cols(); ++j) {

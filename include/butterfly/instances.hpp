@@ -10,7 +10,7 @@
 #define BUTTERFLY_DETAIL_INSTANCES(linkage, Scalar)                                        \
   linkage template butterfly::Factorization<Scalar> butterfly::detail::factorize_view(     \
       View<Scalar>, const std::optional<Orders>&, const Options&);                         \
-  linkage template void butterfly::detail::NetworkOperator<Scalar>::apply(                 \
+  linkage template void butterfly::detail::NetworkProduct<Scalar>::apply(                  \
       Variant, const View<Scalar>&, const StridedView<Scalar>&, int) const;                \
   linkage template void butterfly::detail::apply_chain(const BlockChain<Scalar>&, Variant, \
                                                        View<Scalar>, StridedView<Scalar>, int);

@@ -65,8 +65,9 @@ struct MultiscaleOptions {
 struct SamplingOptions {
   /// The most entries to read. Unset, it is 4096 (rows + cols).
   std::optional<Index> max_entries;
-  /// About the most memory to take, for the factors and the workspace.
-  Index max_bytes = Index{8} << 30;
+  /// About the most memory to take, for the factors and the workspace: 8 GiB, or as much as
+  /// a 32-bit Index holds.
+  Index max_bytes = detail::saturated(0x1p33);
 };
 
 struct Options {

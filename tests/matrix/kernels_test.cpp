@@ -140,3 +140,34 @@ TEST_CASE("many threads can apply one operator at once", "[matrix]") {
   for (std::thread& thread : threads) thread.join();
   for (const auto& y : results) CHECK(distance(y, through_factors(b.adjoint(), x)) < 1e-13);
 }
+
+TEST_CASE("a huge workspace is not kept, and leaves the small one in place", "[matrix]") {
+  if (!allocation_count()) {
+    WARN("skipped, because allocations cannot be counted in this build");
+    return;
+  }
+  const ButterflyMatrix<double> b(random_network<double>(64));
+  const auto allocations_in_place = [&](Index width) {
+    Matrix<double> x = Matrix<double>::Zero(64, width);
+    const long before = *allocation_count();
+    b.apply(x, x, 1);
+    return *allocation_count() - before;
+  };
+  const Index huge = 2 * detail::most_kept_scratch_bytes / (64 * sizeof(double));
+  allocations_in_place(16);
+  allocations_in_place(huge);
+  CHECK(allocations_in_place(huge) == 1);
+  CHECK(allocations_in_place(16) == 0);
+}
+
+TEST_CASE("a product works after its thread's workspace has been destroyed", "[matrix]") {
+  const ButterflyMatrix<double> b(random_network<double>(256));
+  const auto x = random_matrix<double>(256, 9);
+  Matrix<double> y;
+  std::thread([&] {
+    // Made before the workspace, and so destroyed after it.
+    thread_local const std::shared_ptr<void> at_exit(nullptr, [&](void*) { b.apply(x, y, 1); });
+    (void)(b * x);
+  }).join();
+  CHECK(distance(y, through_factors(b, x)) < 1e-13);
+}

@@ -7,8 +7,9 @@
 #include <utility>
 #include <vector>
 
-#include "butterfly/cluster/dense_eigen.hpp"
-#include "butterfly/cluster/lanczos.hpp"
+#include "butterfly/detail/threads.hpp"
+#include "butterfly/detail/tracker.hpp"
+#include "butterfly/linalg/lanczos.hpp"
 
 namespace butterfly::detail {
 
@@ -67,7 +68,6 @@ class Graph {
   std::vector<float> landmark_scales_;
 };
 
-template <class Deferred = void>
 class Bisector {
  public:
   Bisector(const Graph& graph, int threads, const Tracker& tracker)
@@ -119,7 +119,7 @@ class Bisector {
     return cut;
   }
 
-  /// The two leading eigenvectors of D^-1/2 W D^-1/2 after the trivial one, or none on failure.
+  /// The two leading eigenvectors of D^-1/2 W D^-1/2 after the trivial one, or none without edges.
   Matrix<double> smoothest_vectors(Random& random) {
     constexpr Index largest_dense = 32;
     const double total = std::accumulate(degrees_.begin(), degrees_.end(), 0.0);
@@ -140,21 +140,18 @@ class Bisector {
       }
       return lowest_eigenvectors(std::move(flipped), 2);
     }
-    const SymmetricProduct shifted = [&](Planar<double> x, Planar<double> y) {
+    const auto shifted = [&](Planar<double> x, Planar<double> y) {
       tracker_.report();
       std::vector<float> scaled(n_);
       for (Index k = 0; k < n_; ++k) scaled[k] = static_cast<float>(scales_[k] * x.get(k));
       scaled = graph_.times(std::move(scaled), threads_);
       for (Index k = 0; k < n_; ++k) y.set(k, (x.get(k) + scales_[k] * scaled[k]) / 2);
     };
-    Vector<double> start(n_);
+    std::vector<double> start(n_);
     for (Index k = 0; k < n_; ++k) start[k] = random.uniform() - (2 * k < n_ ? 0 : 1);
     // A cut needs few digits, and any vector of a repeated eigenvalue, so no second run checks it.
-    for (const double tolerance : {3e-4, 1e-2}) {
-      if (auto found = run_lanczos({shifted, trivial}, 2, tolerance, start))
-        return std::move(found->vectors);
-    }
-    return {};
+    constexpr double tolerance = 3e-4;
+    return lanczos(shifted, trivial, 2, tolerance, {start.data(), 0}, random).vectors;
   }
 
   const Graph& graph_;

@@ -3,8 +3,7 @@
 
 #include <optional>
 
-#include "butterfly/cluster/dense_eigen.hpp"
-#include "butterfly/cluster/lanczos.hpp"
+#include "butterfly/linalg/lanczos.hpp"
 
 namespace butterfly::detail {
 
@@ -28,12 +27,11 @@ inline Matrix<double> unit_laplacian(Matrix<double> weights) {
   return weights;
 }
 
-template <class Deferred = void>
-std::optional<Matrix<double>> lanczos_embedding(const Matrix<double>& laplacian, Index count,
-                                                Random& random) {
+inline std::optional<Matrix<double>> lanczos_embedding(const Matrix<double>& laplacian, Index count,
+                                                       Random& random) {
   constexpr double tolerance = 1e-10;
   const Index n = laplacian.rows();
-  const SymmetricProduct flipped = [&](Planar<double> x, Planar<double> y) {
+  const auto flipped = [&](Planar<double> x, Planar<double> y) {
     for (Index j = 0; j < n; ++j) y.set(j, x.get(j) - dot(column(laplacian, j), x, n));
   };
   auto found = leading_eigenpairs(flipped, n, count, tolerance, random);
@@ -43,8 +41,7 @@ std::optional<Matrix<double>> lanczos_embedding(const Matrix<double>& laplacian,
 
 /// An orthonormal basis, as columns, of the eigenvectors of the `count` lowest eigenvalues of the
 /// unnormalized Laplacian.
-template <class Deferred = void>
-Matrix<double> spectral_embedding(Matrix<double> weights, Index count, Random& random) {
+inline Matrix<double> spectral_embedding(Matrix<double> weights, Index count, Random& random) {
   // Where Lanczos, with its check, beats the dense solver.
   constexpr Index least_size = 128;
   constexpr Index least_size_per_vector = 32;

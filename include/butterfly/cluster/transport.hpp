@@ -36,7 +36,8 @@ class Transport {
   }
 
   void forget_prices() {
-    std::fill(prices_.begin(), prices_.end(), -far);  // No point goes to a row past the groups.
+    std::fill(prices_.begin(), prices_.end(),
+              -infinity);  // No point goes to a row past the groups.
     std::fill_n(prices_.begin(), groups_, 0.0);
   }
 
@@ -52,11 +53,16 @@ class Transport {
  private:
   using V = Simd<double>;
   static constexpr Index lanes = lanes_of<double>;
-  static constexpr double far = std::numeric_limits<double>::infinity();
+  static constexpr double infinity = std::numeric_limits<double>::infinity();
 
   /// The group at which a - b is least.
   Index least_difference(const double* a, const double* b) const {
-    V least = broadcast<V>(far);
+    if constexpr (lanes == 1) {  // On x87, a difference need not come out the same twice.
+      Index best = 0;
+      for (Index g = 1; g < groups_; ++g) best = a[g] - b[g] < a[best] - b[best] ? g : best;
+      return best;
+    }
+    V least = broadcast<V>(infinity);
     for (Index g = 0; g < spare_; g += lanes) {
       const V difference = load<V>(a + g) - load<V>(b + g);
       least = difference < least ? difference : least;
@@ -113,13 +119,13 @@ class Transport {
 
   /// Dijkstra's search for the nearest node with room, which it returns. Updates the prices.
   Index shortest_path(const Matrix<double>& cost, Index source) {
-    std::fill(open_.begin(), open_.end(), far);
-    std::fill(distances_.begin(), distances_.end(), far);
+    std::fill(open_.begin(), open_.end(), infinity);
+    std::fill(distances_.begin(), distances_.end(), infinity);
     std::fill(closed_.begin(), closed_.end(), 0.0);
     Index node = source;
     distances_[node] = 0;
     while (surplus_[node] >= 0) {
-      closed_[node] = -far;
+      closed_[node] = -infinity;
       relax_edges(cost, node);
       node = least_difference(open_.data(), closed_.data());
       if (open_[spare_] - closed_[spare_] < open_[node] - closed_[node]) node = spare_;

@@ -1,20 +1,13 @@
 // Brings in Eigen's core, and the names that the whole library shares.
 #pragma once
 
-// With AVX-512, g++ 12 reports false uses of uninitialized values inside its own intrinsics.
-#if defined(__GNUC__) && !defined(__clang__) && defined(__AVX512F__)
-#pragma GCC diagnostic push
-#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
-#pragma GCC diagnostic ignored "-Wuninitialized"
-#include <immintrin.h>
-#pragma GCC diagnostic pop
-#endif
-
-#include <Eigen/Core>
 #include <algorithm>
 #include <cstddef>
+#include <limits>
 #include <numeric>
 #include <vector>
+
+#include "butterfly/detail/platform.hpp"
 
 namespace butterfly {
 
@@ -22,8 +15,12 @@ using Index = Eigen::Index;
 
 namespace detail {
 
+/// Column by column, whatever Eigen's default order: the library's loops count on that.
 template <class Scalar>
-using Matrix = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic>;
+using Matrix = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic, Eigen::ColMajor>;
+/// What users get and give: the type of their Eigen::MatrixXd and its kin.
+template <class Scalar>
+using UserMatrix = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic>;
 template <class Scalar>
 using Vector = Eigen::Matrix<Scalar, Eigen::Dynamic, 1>;
 
@@ -32,6 +29,17 @@ using Indices = std::vector<Index>;
 template <class Container>
 Index length(const Container& container) {
   return static_cast<Index>(container.size());
+}
+
+/// For counts of entries, which a 32-bit Index cannot always hold.
+inline double product_of(Index a, Index b) {
+  return static_cast<double>(a) * static_cast<double>(b);
+}
+
+/// The nearest Index to a count that may be too large for one.
+constexpr Index saturated(double count) {
+  constexpr Index most = std::numeric_limits<Index>::max();
+  return count < static_cast<double>(most) ? static_cast<Index>(count) : most;
 }
 
 /// Keeps no values. Eigen 3.4's resize would free twice if it ran out of memory.

@@ -4,6 +4,8 @@
 #include <atomic>
 #include <memory>
 
+#include "butterfly/detail/platform.hpp"
+
 namespace butterfly::detail {
 
 template <class Value>

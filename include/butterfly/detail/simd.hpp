@@ -1,4 +1,7 @@
 // Real vector registers and their shuffles, from one source for SSE2, AVX2, AVX-512 and NEON.
+//
+// Wider registers than one number are the vector extensions of g++ and clang++. Without those,
+// every register has one lane, and all that is left of this file is standard C++.
 #pragma once
 
 #include <cmath>
@@ -8,43 +11,17 @@
 
 #include "butterfly/detail/eigen.hpp"
 
-#ifdef __GNUC__
-#define BUTTERFLY_INLINE inline __attribute__((always_inline))
-// Loops over registers must vanish, or their arrays end up in memory.
-#define BUTTERFLY_UNROLL _Pragma("GCC unroll 16")
-#else
-#define BUTTERFLY_INLINE inline
-#define BUTTERFLY_UNROLL
-#endif
-
 namespace butterfly::detail {
-
-// The tests set BUTTERFLY_REGISTER_BYTES to run the kernels of processors that they do not have.
-#if defined(BUTTERFLY_REGISTER_BYTES)
-inline constexpr int register_bytes = BUTTERFLY_REGISTER_BYTES;
-#elif !defined(__GNUC__)
-inline constexpr int register_bytes = 0;
-#elif defined(__AVX512F__)
-inline constexpr int register_bytes = 64;
-#elif defined(__AVX__)
-inline constexpr int register_bytes = 32;
-#else
-inline constexpr int register_bytes = 16;
-#endif
-
-#if defined(__AVX512F__) || defined(__aarch64__)
-inline constexpr int register_count = 32;
-#else
-inline constexpr int register_count = 16;
-#endif
 
 template <class Real>
 inline constexpr int lanes_of = register_bytes == 0 ? 1 : register_bytes / int{sizeof(Real)};
 
 template <class Real, int Lanes>
 struct SimdType {
+#if BUTTERFLY_DETAIL_REGISTER_BYTES > 0
   // NOLINTNEXTLINE(modernize-use-using): g++ ignores the attribute on a dependent alias.
   typedef Real Type __attribute__((vector_size(Lanes * sizeof(Real))));
+#endif
 };
 
 template <class Real>
@@ -76,12 +53,10 @@ BUTTERFLY_INLINE V broadcast(Real value) {
 /// Asks for the cache line at `address`, in the first-level cache if `Soon` and else the second.
 template <bool Soon = true>
 BUTTERFLY_INLINE void prefetch([[maybe_unused]] const void* address) {
-#ifdef __GNUC__
+#if BUTTERFLY_DETAIL_REGISTER_BYTES > 0
   __builtin_prefetch(address, 0, Soon ? 3 : 2);
 #endif
 }
-
-inline constexpr Index cache_line_bytes = 64;
 
 template <class V>
 constexpr int lane_count() {
@@ -107,21 +82,21 @@ BUTTERFLY_INLINE V gather_lanes(const Real* from, const Offset* index) {
 
 template <class Pattern, class V, int... Lane>
 BUTTERFLY_INLINE V shuffle_lanes(V a, V b, std::integer_sequence<int, Lane...> /*lanes*/) {
-#if defined(__clang__)
-  return __builtin_shufflevector(a, b, Pattern::source(Lane, sizeof...(Lane))...);
-#else
-  return __builtin_shuffle(a, b, decltype(a < b){Pattern::source(Lane, sizeof...(Lane))...});
+  if constexpr (sizeof...(Lane) == 1) {
+    return Pattern::source(0, 1) == 0 ? a : b;
+  } else {
+#if BUTTERFLY_DETAIL_REGISTER_BYTES > 0 && defined(__clang__)
+    return __builtin_shufflevector(a, b, Pattern::source(Lane, sizeof...(Lane))...);
+#elif BUTTERFLY_DETAIL_REGISTER_BYTES > 0
+    return __builtin_shuffle(a, b, decltype(a < b){Pattern::source(Lane, sizeof...(Lane))...});
 #endif
+  }
 }
 
 /// Lane k of the result is lane Pattern::source(k, lanes) of a followed by b.
 template <class Pattern, class V>
 BUTTERFLY_INLINE V shuffle(V a, V b) {
-  if constexpr (lane_count<V>() == 1) {
-    return Pattern::source(0, 1) == 0 ? a : b;
-  } else {
-    return shuffle_lanes<Pattern>(a, b, std::make_integer_sequence<int, lane_count<V>()>{});
-  }
+  return shuffle_lanes<Pattern>(a, b, std::make_integer_sequence<int, lane_count<V>()>{});
 }
 
 template <int Stride>
@@ -226,8 +201,10 @@ BUTTERFLY_INLINE void store_as_floats(float* to, V value) {
   if constexpr (lane_count<V>() == 1) {
     *to = static_cast<float>(value);
   } else {
+#if BUTTERFLY_DETAIL_REGISTER_BYTES > 0
     using Floats = Simd<float, lane_count<V>()>;
     store(to, __builtin_convertvector(value, Floats));
+#endif
   }
 }
 

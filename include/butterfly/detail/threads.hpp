@@ -9,6 +9,7 @@
 #include <exception>
 
 #include "butterfly/detail/eigen.hpp"
+#include "butterfly/detail/function_ref.hpp"
 
 #ifdef _OPENMP
 #include <omp.h>
@@ -31,30 +32,11 @@ inline int threads_for(Index entries, int requested) {
   return entries < least_entries ? 1 : requested;
 }
 
-/// While it lives, Eigen's products on this thread stay serial, so that their last bits do not
-/// depend on the number of cores. Eigen's global setting and other threads are left alone.
-class SerialEigen {
- public:
-  SerialEigen() { set_default(1); }
-  SerialEigen(const SerialEigen&) = delete;
-  SerialEigen& operator=(const SerialEigen&) = delete;
-  ~SerialEigen() { set_default(before_); }
-
- private:
-  static void set_default([[maybe_unused]] int threads) {
-#ifdef _OPENMP
-    omp_set_num_threads(threads);
-#endif
-  }
-
-  int before_ = thread_count(0);
-};
-
-// Not a template, so that the parallel region is compiled once.
-inline void run_tasks(Index count, int threads, void (*run)(const void*, Index), const void* task) {
+/// Calls task(k) for each k below `count`. The first exception ends the loop and is rethrown.
+inline void parallel_for(Index count, int threads, FunctionRef<void(Index)> task) {
   const auto team = static_cast<int>(std::min<Index>(thread_count(threads), count));
   if (team <= 1) {
-    for (Index k = 0; k < count; ++k) run(task, k);
+    for (Index k = 0; k < count; ++k) task(k);
     return;
   }
   std::exception_ptr failure;
@@ -66,25 +48,18 @@ inline void run_tasks(Index count, int threads, void (*run)(const void*, Index),
   try {
 #ifdef _OPENMP
     // The calling thread always gets a task, because it alone may report progress.
-    if (omp_get_thread_num() == 0) run(task, 0);
+    if (omp_get_thread_num() == 0) task(0);
 #endif
-    for (Index k = next++; k < count && !failed; k = next++) run(task, k);
+    for (Index k = next++; k < count && !failed; k = next++) task(k);
   } catch (...) {
     if (!failed.exchange(true)) failure = std::current_exception();
   }
   if (failure) std::rethrow_exception(failure);
 }
 
-/// Calls task(k) for each k below `count`. The first exception ends the loop and is rethrown.
-template <class Task>
-void parallel_for(Index count, int threads, const Task& task) {
-  const auto run = [](const void* erased, Index k) { (*static_cast<const Task*>(erased))(k); };
-  run_tasks(count, threads, run, &task);
-}
-
 /// Calls task(first, last) for consecutive ranges of at most `step` indices below `count`.
-template <class Task>
-void parallel_ranges(Index count, Index step, int threads, const Task& task) {
+inline void parallel_ranges(Index count, Index step, int threads,
+                            FunctionRef<void(Index, Index)> task) {
   parallel_for((count + step - 1) / step, threads,
                [&](Index k) { task(k * step, std::min(count, (k + 1) * step)); });
 }

@@ -6,7 +6,6 @@
 #include <exception>
 #include <functional>
 #include <memory>
-#include <thread>
 #include <utility>
 
 #include "butterfly/detail/eigen.hpp"
@@ -44,7 +43,7 @@ class Tracker {
   /// Throws Cancelled once the user has asked for it. Only the caller's thread reaches the user.
   void report(double share = 0) const {
     if (!shared_) return;
-    if (!cancelled() && std::this_thread::get_id() == shared_->caller) {
+    if (!cancelled() && this_thread() == shared_->caller) {
       shared_->fraction = std::clamp(first_ + share * width_, shared_->fraction, 1.0);
       if (!shared_->callback(stage_, shared_->fraction)) shared_->cancelled = true;
     }
@@ -54,9 +53,15 @@ class Tracker {
   bool cancelled() const { return shared_ && shared_->cancelled; }
 
  private:
+  /// Some builds of MinGW give every thread the same std::thread::id.
+  static const void* this_thread() {
+    thread_local char mark = 0;
+    return &mark;
+  }
+
   struct Shared {
     Callback callback;
-    std::thread::id caller = std::this_thread::get_id();
+    const void* caller = this_thread();
     std::atomic<bool> cancelled{false};
     double fraction = 0;
   };

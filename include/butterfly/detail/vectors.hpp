@@ -71,7 +71,8 @@ void set_zero(Planar<Scalar> y, Index n) {
 
 /// A column of a real matrix. Like PlanarLines, it leaves constness to the caller.
 template <class Real, int Cols>
-Planar<Real> column(const Eigen::Matrix<Real, Eigen::Dynamic, Cols>& a, Index j = 0) {
+Planar<Real> column(const Eigen::Matrix<Real, Eigen::Dynamic, Cols, Eigen::ColMajor>& a,
+                    Index j = 0) {
   return {const_cast<Real*>(a.data()) + j * a.rows(), 0};
 }
 

@@ -14,7 +14,7 @@
 #include "butterfly/factor/grid.hpp"
 #include "butterfly/factor/interpolation.hpp"
 #include "butterfly/factor/level_report.hpp"
-#include "butterfly/matrix/block_chain.hpp"
+#include "butterfly/matrix/chain/block_chain.hpp"
 #include "butterfly/structure/orders.hpp"
 
 namespace butterfly::detail {

@@ -49,9 +49,9 @@ double energy_of_difference(Scaled<Scalar> a, const ButterflyMatrix<Scalar>& b, 
                     std::vector<Scalar> units(a.view.cols * count, Scalar{0});
                     std::vector<Scalar> image(a.view.rows * count);
                     for (Index j = 0; j < count; ++j) units[j * a.view.cols + first + j] = 1;
-                    apply_chain<Scalar>(*Stored::chain(b), Stored::variant(b),
-                                        {units.data(), a.view.cols, count, 1, a.view.cols},
-                                        {image.data(), a.view.rows, count, 1, a.view.rows}, 1);
+                    Stored::form(b)->apply(Stored::variant(b),
+                                           {units.data(), a.view.cols, count, 1, a.view.cols},
+                                           {image.data(), a.view.rows, count, 1, a.view.rows}, 1);
                     for (Index j = 0; j < count; ++j) {
                       for (Index i = 0; i < a.view.rows; ++i) {
                         sums[first / step] += squared(Wide<Scalar>(
@@ -97,7 +97,7 @@ class GeneralFactorizer {
   }
 
  private:
-  static constexpr Index no_cap = Index{1} << 30;
+  static constexpr Index no_cap = Index{1} << 29;
   static constexpr Index surveyed_entries = Index{1} << 17;
 
   struct Outcome {

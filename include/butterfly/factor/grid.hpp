@@ -29,10 +29,10 @@ inline Span node_span(Index n, int depth, Index number) {
 /// One leaf from each of at most `most` equal stretches of a node.
 inline Indices thinned(const Indices& order, Span node, Index most, Random& random) {
   const Index count = std::min(most, node.count);
+  const auto edge = [&](std::int64_t k) { return static_cast<Index>(k * node.count / count); };
   Indices leaves(count);
   for (Index k = 0; k < count; ++k) {
-    const Index first = k * node.count / count;
-    leaves[k] = order[node.first + first + random.below((k + 1) * node.count / count - first)];
+    leaves[k] = order[node.first + edge(k) + random.below(edge(k + 1) - edge(k))];
   }
   return leaves;
 }

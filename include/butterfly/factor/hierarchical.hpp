@@ -13,7 +13,7 @@
 #include "butterfly/detail/view.hpp"
 #include "butterfly/factor/first_stage.hpp"
 #include "butterfly/factor/level_report.hpp"
-#include "butterfly/matrix/network.hpp"
+#include "butterfly/matrix/network/network.hpp"
 #include "butterfly/structure/orders.hpp"
 
 namespace butterfly::detail {

@@ -10,7 +10,7 @@ namespace butterfly {
 namespace detail {
 
 template <class Field>
-using TwoByTwo = Eigen::Matrix<Field, 2, 2>;
+using TwoByTwo = Eigen::Matrix<Field, 2, 2, Eigen::ColMajor>;
 
 /// X1 ... XL, where block(stride, k) gives the k-th 2 x 2 block of the factor with that stride.
 template <class Scalar, class Blocks>
@@ -131,15 +131,16 @@ Case<Scalar> hadamard(Index n) {
 
 template <class Scalar = double>
 Case<Scalar> identity(Index n) {
-  return detail::product_of_blocks<Scalar>(
-      "gallery::identity", n, [](Index, Index) { return Eigen::Matrix2d::Identity().eval(); });
+  return detail::product_of_blocks<Scalar>("gallery::identity", n, [](Index, Index) {
+    return detail::TwoByTwo<double>::Identity().eval();
+  });
 }
 
 /// A Kronecker product of random orthogonal 2 x 2 matrices.
 template <class Scalar = double>
 Case<Scalar> kronecker(Index n, std::uint64_t seed = 0) {
   detail::Random random(seed);
-  Eigen::Matrix2d block = Eigen::Matrix2d::Identity();
+  detail::TwoByTwo<double> block = detail::TwoByTwo<double>::Identity();
   return detail::product_of_blocks<Scalar>("gallery::kronecker", n, [&](Index, Index k) {
     if (k == 0) block = detail::haar_block<double>(random);
     return block;
@@ -151,7 +152,7 @@ template <class Scalar = double>
 Case<Scalar> wavelet(Index n) {
   return detail::product_of_blocks<Scalar>("gallery::wavelet", n, [](Index stride, Index k) {
     return k % stride == 0 ? detail::sum_and_difference(std::sqrt(0.5))
-                           : Eigen::Matrix2d::Identity().eval();
+                           : detail::TwoByTwo<double>::Identity().eval();
   });
 }
 

@@ -9,6 +9,8 @@
 #include <limits>
 #include <string>
 
+#include "butterfly/detail/platform.hpp"
+
 namespace butterfly::detail {
 
 inline bool is_big_endian_host() {

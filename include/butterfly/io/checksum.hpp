@@ -5,6 +5,8 @@
 #include <cstdint>
 #include <string_view>
 
+#include "butterfly/detail/platform.hpp"
+
 namespace butterfly::detail {
 
 inline std::uint32_t crc32_of(std::string_view bytes) {

@@ -6,9 +6,7 @@
 #include <type_traits>
 #include <utility>
 
-#include "butterfly/matrix/cast.hpp"
-#include "butterfly/matrix/chain_product.hpp"
-#include "butterfly/matrix/network_operator.hpp"
+#include "butterfly/matrix/forms.hpp"
 
 namespace butterfly {
 namespace detail {
@@ -35,15 +33,12 @@ auto part_of(StridedView<Element> view, Index part) {
       data, view.rows, view.cols, 2 * view.row_stride, 2 * view.col_stride};
 }
 
-/// The stored form of an operator, for saving it.
+/// The inside of an operator, for the library's own use.
 struct Stored {
+  /// Null for the 0 x 0 operator.
   template <class Operator>
-  static auto* network(const Operator& b) {
-    return b.network_ ? &b.network_->stored() : nullptr;
-  }
-  template <class Operator>
-  static auto* chain(const Operator& b) {
-    return b.chain_.get();
+  static auto* form(const Operator& b) {
+    return b.form_.get();
   }
   template <class Operator>
   static Variant variant(const Operator& b) {
@@ -58,7 +53,7 @@ struct Stored {
 /// It never changes. Copies, the adjoint and the transpose share its factors, and every member is
 /// safe to call from many threads at once.
 template <class Scalar_>
-class ButterflyMatrix {
+class BUTTERFLY_DETAIL_ALIGNMENT_TAG ButterflyMatrix {
  public:
   using Scalar = Scalar_;
   static_assert(detail::is_supported_scalar<Scalar>,
@@ -73,20 +68,19 @@ class ButterflyMatrix {
   /// The 0 x 0 operator, to assign to later.
   ButterflyMatrix() = default;
 
-  // For the library's factorizers.
-  explicit ButterflyMatrix(detail::Network<Scalar> network)
-      : network_(std::make_shared<detail::NetworkOperator<Scalar>>(std::move(network))) {}
-  explicit ButterflyMatrix(detail::BlockChain<Scalar> chain)
-      : chain_(std::make_shared<detail::BlockChain<Scalar>>(std::move(chain))) {}
+  /// For the library's factorizers: from the plain data of any stored form.
+  template <class Factors, class = decltype(make_form(std::declval<Factors>()))>
+  explicit ButterflyMatrix(Factors factors) : form_(make_form(std::move(factors))) {}
 
-  Index rows() const { return extent(!variant_.transposed); }
-  Index cols() const { return extent(variant_.transposed); }
+  Index rows() const { return variant_.transposed ? facts().cols : facts().rows; }
+  Index cols() const { return variant_.transposed ? facts().rows : facts().cols; }
 
   /// Y = B X. A resizable Y is resized, and Y may overlap X.
   ///
   /// Repeating a call of the same sizes allocates nothing, when X is stored and of Y's scalar
-  /// type. Only large products use threads: `threads` of them, or OpenMP's default for 0.
-  /// Throws std::invalid_argument when the sizes disagree.
+  /// type, and the workspace is at most 32 MiB. A thread keeps no more than that. Only large
+  /// products use threads: `threads` of them, or OpenMP's default for 0. Throws
+  /// std::invalid_argument when the sizes disagree.
   template <class Derived, class Output>
   void apply(const Eigen::MatrixBase<Derived>& x, Output&& y, int threads = 0) const {
     multiply("ButterflyMatrix::apply", variant_, x, y, threads);
@@ -99,9 +93,12 @@ class ButterflyMatrix {
     return y;
   }
 
+  /// Whether the factors have the shape that `solve` inverts: that of the square rank-one model.
+  bool has_direct_solve() const { return facts().has_direct_solve; }
+
   /// The Y with B Y = X, in O(N log N) for each column.
   ///
-  /// Throws std::domain_error unless B is of the square rank-one model, and none of its 2 x 2
+  /// Throws std::domain_error unless has_direct_solve(), and none of the 2 x 2
   /// blocks is singular to working precision.
   template <class Derived>
   Product<Derived> solve(const Eigen::MatrixBase<Derived>& x) const {
@@ -113,7 +110,7 @@ class ButterflyMatrix {
   /// The same into Y, under the rules of apply.
   template <class Derived, class Output>
   void solve(const Eigen::MatrixBase<Derived>& x, Output&& y, int threads = 0) const {
-    if (!network_) {
+    if (!has_direct_solve()) {
       throw std::domain_error(
           "butterfly::ButterflyMatrix::solve: the factors are not made of 2 x 2 blocks; solve "
           "needs the square rank-one model");
@@ -122,7 +119,8 @@ class ButterflyMatrix {
     multiply("ButterflyMatrix::solve", inverse, x, y, threads);
   }
 
-  /// y = B x on contiguous arrays, which makes B an operator for Spectra's solvers.
+  /// y = B x on contiguous arrays, which makes B an operator for Spectra's SymEigsSolver and
+  /// GenEigsSolver.
   void perform_op(const Scalar* x, Scalar* y) const {
     apply(Eigen::Map<const detail::Vector<Scalar>>(x, cols()),
           Eigen::Map<detail::Vector<Scalar>>(y, rows()));
@@ -149,15 +147,17 @@ class ButterflyMatrix {
     static_assert(detail::is_complex<Other> || !detail::is_complex<Scalar>,
                   "a cast to a real type would drop the imaginary parts");
     ButterflyMatrix<Other> result;
-    if (network_) result = ButterflyMatrix<Other>(detail::cast_to<Other>(network_->stored()));
-    if (chain_) result = ButterflyMatrix<Other>(detail::cast_to<Other>(*chain_));
+    if (!form_) return result;
+    detail::visit_form(*form_, [&](const auto& form) {
+      result = ButterflyMatrix<Other>(form.template cast<Other>());
+    });
     if (variant_.transposed) result = result.transpose();
     return variant_.conjugated ? result.conjugate() : result;
   }
 
   Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic> to_dense() const {
     constexpr Index step = 256;  // Keeps the identity's share of the memory small.
-    detail::Matrix<Scalar> dense(rows(), cols());
+    detail::UserMatrix<Scalar> dense(rows(), cols());
     for (Index first = 0; first < cols(); first += step) {
       detail::Matrix<Scalar> units =
           detail::Matrix<Scalar>::Zero(cols(), std::min(step, cols() - first));
@@ -169,43 +169,37 @@ class ButterflyMatrix {
 
   /// The scalars in the factors: 2 N log2 N for the rank-one model. The ones of an interpolative
   /// factor, which factor(l) shows, are neither stored nor counted.
-  Index parameter_count() const {
-    if (network_) return rows() == 1 ? 1 : 2 * network_->stored().own.size();
-    return chain_ ? chain_->value_count() : 0;
-  }
+  Index parameter_count() const { return facts().parameter_count; }
 
-  Index factor_count() const {
-    if (network_) return network_->stored().stages();
-    return chain_ ? detail::length(chain_->factors) : 0;
-  }
+  /// The memory that the factors and the permutations take, indices included.
+  Index bytes() const { return facts().bytes; }
+
+  Index factor_count() const { return facts().factor_count; }
 
   /// factor(0) is X1. Throws std::invalid_argument unless 0 <= l < factor_count().
   Eigen::SparseMatrix<Scalar> factor(Index l) const {
     detail::require_between("ButterflyMatrix::factor", "l", l, 0, factor_count() - 1);
-    return network_ ? detail::sparse_factor(network_->network(variant_), l)
-                    : detail::sparse_factor(*chain_, variant_, l);
+    const auto [height, width, entries] = form_->factor(variant_, l);
+    Eigen::SparseMatrix<Scalar> sparse(height, width);
+    if (!entries.empty()) sparse.setFromTriplets(entries.begin(), entries.end());
+    return sparse;
   }
 
   /// Q, in Q^T factor(0) ... P.
-  Permutation row_permutation() const { return permutation(!variant_.transposed); }
+  Permutation row_permutation() const {
+    return form_ ? detail::gathering(form_->row_order(variant_)) : Permutation();
+  }
   /// P, in Q^T factor(0) ... P.
-  Permutation column_permutation() const { return permutation(variant_.transposed); }
+  Permutation column_permutation() const {
+    return form_ ? detail::gathering(form_->column_order(variant_)) : Permutation();
+  }
 
  private:
   friend struct detail::Stored;
 
-  /// Of the stored operator's output or input.
-  Index extent(bool output) const {
-    if (network_) return network_->stored().size();
-    return chain_ ? detail::length(output ? chain_->output : chain_->input) : 0;
-  }
-
-  Permutation permutation(bool output) const {
-    if (!network_) {
-      return chain_ ? detail::gathering(output ? chain_->output : chain_->input) : Permutation();
-    }
-    const detail::Indices& order = output ? network_->stored().output : network_->stored().input;
-    return detail::gathering(variant_.transposed ? detail::in_bit_reversed_order(order) : order);
+  const detail::FormFacts& facts() const {
+    static constexpr detail::FormFacts of_no_form{};
+    return form_ ? form_->facts() : of_no_form;
   }
 
   template <class Derived, class Output>
@@ -250,7 +244,8 @@ class ButterflyMatrix {
                       const detail::StridedView<Value>& y, int threads) const {
     if (x.rows == 0 || x.cols == 0) return;
     if (detail::overlap(x, y)) {
-      Value* const copy = detail::scratch<ButterflyMatrix, Value>(x.rows * x.cols);
+      const detail::Scratch scratch(x.rows * x.cols, sizeof(Value));
+      auto* const copy = scratch.as<Value>();
       for (Index j = 0; j < x.cols; ++j) {
         for (Index i = 0; i < x.rows; ++i) copy[i + j * x.rows] = x(i, j);
       }
@@ -260,16 +255,12 @@ class ButterflyMatrix {
         multiply_views<Scalar>(variant, detail::part_of(x, part), detail::part_of(y, part),
                                threads);
       }
-    } else if (network_) {
-      network_->apply(variant, x, y, threads);
     } else {
-      detail::apply_chain(*chain_, variant, x, y, threads);
+      form_->apply(variant, x, y, threads);
     }
   }
 
-  // At most one is set. The network is the tuned path for the rank-one model.
-  std::shared_ptr<const detail::NetworkOperator<Scalar>> network_;
-  std::shared_ptr<const detail::BlockChain<Scalar>> chain_;
+  std::shared_ptr<const detail::StoredForm<Scalar>> form_;
   detail::Variant variant_;
 };
 

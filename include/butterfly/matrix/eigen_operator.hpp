@@ -7,7 +7,7 @@
 
 namespace butterfly {
 template <class Scalar>
-class EigenOperator;
+class BUTTERFLY_DETAIL_ALIGNMENT_TAG EigenOperator;
 }
 
 template <class Scalar>
@@ -19,7 +19,8 @@ namespace butterfly {
 /// Use it as a solver's matrix type, with Eigen::IdentityPreconditioner.
 /// The solver keeps a reference, so the adaptor must outlive it.
 template <class Scalar_>
-class EigenOperator : public Eigen::EigenBase<EigenOperator<Scalar_>> {
+class BUTTERFLY_DETAIL_ALIGNMENT_TAG EigenOperator
+    : public Eigen::EigenBase<EigenOperator<Scalar_>> {
  public:
   using Scalar = Scalar_;
   using RealScalar = detail::RealOf<Scalar>;

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "butterfly/cluster/spectral_partition.hpp"
+#include "butterfly/detail/threads.hpp"
 #include "butterfly/detail/tracker.hpp"
 #include "butterfly/factor/monarch.hpp"
 #include "butterfly/options.hpp"

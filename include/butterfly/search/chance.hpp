@@ -14,13 +14,12 @@ namespace butterfly::detail {
 inline double search_power(bool complex) { return complex ? 2.7 : 3.4; }
 
 /// Whether `error` is clearly below what random entries reach with a model of `freedom` scalars.
-inline bool error_beats_chance(Index entries, Index freedom, bool complex, double error) {
+inline bool error_beats_chance(double entries, Index freedom, bool complex, double error) {
   constexpr double clearly = 1.5;
   constexpr double false_alarms = 1e-4;
-  if (freedom >= entries) return false;  // Every matrix fits exactly.
-  const auto unfitted = static_cast<double>(entries - freedom);
-  const double chance =
-      std::pow(unfitted / static_cast<double>(entries), search_power(complex) / 2);
+  const double unfitted = entries - static_cast<double>(freedom);
+  if (unfitted <= 0) return false;  // Every matrix fits exactly.
+  const double chance = std::pow(unfitted / entries, search_power(complex) / 2);
   // With few degrees of freedom, luck alone gives t times the usual error about once in
   // t^-unfitted.
   const double luck = std::pow(false_alarms, 1 / (complex ? 2 * unfitted : unfitted));
@@ -28,17 +27,17 @@ inline bool error_beats_chance(Index entries, Index freedom, bool complex, doubl
 }
 
 /// Whether `freedom` scalars are clearly fewer than random entries need for this error.
-inline bool storage_beats_chance(Index entries, Index freedom, bool complex, double error) {
+inline bool storage_beats_chance(double entries, Index freedom, bool complex, double error) {
   constexpr double clearly = 0.75;
   const double needed = 1 - std::pow(error, 2 / search_power(complex));
-  return static_cast<double>(freedom) < clearly * needed * static_cast<double>(entries) &&
+  return static_cast<double>(freedom) < clearly * needed * entries &&
          error_beats_chance(entries, freedom, complex, error);
 }
 
 /// For the rank-one model of size n, whose factors can trade all but n (log2 n + 1) of their
 /// scalars.
 inline bool beats_chance(Index n, bool complex, double error) {
-  return error_beats_chance(n * n, n * (ceil_log2(n) + 1), complex, error);
+  return error_beats_chance(product_of(n, n), n * (ceil_log2(n) + 1), complex, error);
 }
 
 }  // namespace butterfly::detail

@@ -14,20 +14,6 @@ namespace detail {
 /// The factors of the rank-one model of size n. Size one has a single 1 x 1 factor.
 inline Index rank_one_factor_count(Index n) { return std::max(1, ceil_log2(n)); }
 
-/// The matrix with entry(i, j) wherever j is i or i ^ stride, stored even when it is zero.
-template <class Scalar, class Entry>
-Eigen::SparseMatrix<Scalar> on_support(Index n, Index stride, const Entry& entry) {
-  Eigen::SparseMatrix<Scalar> factor(n, n);
-  factor.reserve(2 * n);
-  for (Index j = 0; j < n; ++j) {
-    factor.startVec(j);
-    factor.insertBack(j & ~stride, j) = entry(j & ~stride, j);
-    if (stride != 0) factor.insertBack(j | stride, j) = entry(j | stride, j);
-  }
-  factor.finalize();
-  return factor;
-}
-
 }  // namespace detail
 
 /// Ones on the pattern of `factor(l)`: I(2^l) (x) ones(2, 2) (x) I(n / 2^(l + 1)).
@@ -37,7 +23,16 @@ template <class Scalar = double>
 Eigen::SparseMatrix<Scalar> support(Index n, Index l) {
   detail::require_power_of_two("support", "n", n);
   detail::require_between("support", "l", l, 0, detail::rank_one_factor_count(n) - 1);
-  return detail::on_support<Scalar>(n, n >> (l + 1), [](Index, Index) { return Scalar{1}; });
+  const Index stride = n >> (l + 1);
+  Eigen::SparseMatrix<Scalar> pattern(n, n);
+  pattern.reserve(2 * n);
+  for (Index j = 0; j < n; ++j) {
+    pattern.startVec(j);
+    pattern.insertBack(j & ~stride, j) = 1;
+    if (stride != 0) pattern.insertBack(j | stride, j) = 1;
+  }
+  pattern.finalize();
+  return pattern;
 }
 
 }  // namespace butterfly

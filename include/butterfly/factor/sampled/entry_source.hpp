@@ -37,7 +37,7 @@ class EntrySource {
 
   Index rows() const { return rows_; }
   Index cols() const { return cols_; }
-  Index entries_read() const { return read_; }
+  Index entries_read() const { return static_cast<Index>(read_); }
   /// The power of two by which all that is read has been multiplied.
   double scale() const { return scale_; }
 
@@ -69,7 +69,7 @@ class EntrySource {
     if (block.entries.size() != count) block.entries = {};
     block.entries.resize(length(block.rows), length(block.cols));
     if (count == 0) return;
-    if (read_.fetch_add(count, std::memory_order_relaxed) + count > most_entries_) {
+    if (read_.fetch_add(count, std::memory_order_relaxed) > most_entries_ - count) {
       read_ -= count;
       throw OverBudget();
     }
@@ -99,7 +99,7 @@ class EntrySource {
   Index most_entries_;
   Index most_bytes_;
   double scale_ = 1;
-  mutable std::atomic<Index> read_{0};
+  mutable std::atomic<std::int64_t> read_{0};
 };
 
 }  // namespace butterfly::detail

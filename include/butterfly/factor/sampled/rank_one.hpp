@@ -11,7 +11,7 @@
 #include "butterfly/factor/grid.hpp"
 #include "butterfly/factor/line_pair.hpp"
 #include "butterfly/factor/sampled/entry_source.hpp"
-#include "butterfly/matrix/network.hpp"
+#include "butterfly/matrix/network/network.hpp"
 #include "butterfly/structure/orders.hpp"
 
 namespace butterfly::detail {

@@ -15,7 +15,7 @@
 #include "butterfly/factor/grid.hpp"
 #include "butterfly/factor/interpolation.hpp"
 #include "butterfly/factor/sampled/entry_source.hpp"
-#include "butterfly/matrix/block_chain.hpp"
+#include "butterfly/matrix/chain/block_chain.hpp"
 #include "butterfly/structure/orders.hpp"
 
 namespace butterfly::detail {

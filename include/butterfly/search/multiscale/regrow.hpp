@@ -75,7 +75,7 @@ class Regrower {
     const Indices before(rows, rows + node.span.count);
     if (!node.graph.is_explicit()) node.graph = graph_of(before, context);
     const Indices order =
-        Bisector<>(node.graph, context.threads, context.tracker).run(context.random);
+        Bisector(node.graph, context.threads, context.tracker).run(context.random);
     for (Index k = 0; k < node.span.count; ++k) rows[k] = before[order[k]];
     if (recipe_.likeness == Likeness::matched || !node.graph.is_explicit()) return;
     for (const Index k : {0, 1}) {
@@ -112,7 +112,7 @@ class Regrower {
       sample.scales.count = std::max(depth, 1);
     } else if (recipe_.likeness == Likeness::matched) {
       const double groups =
-          static_cast<double>(rows * n) / (recipe_.area * static_cast<double>(length(rows_)));
+          product_of(rows, n) / (recipe_.area * static_cast<double>(length(rows_)));
       depth = std::clamp(static_cast<int>(std::lround(std::log2(groups))), 0, deepest);
     }
     // A matched likeness has one scale, so it can leave out whole groups, and keep the rest fuller.

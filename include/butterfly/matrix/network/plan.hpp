@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "butterfly/detail/pack.hpp"
-#include "butterfly/matrix/network.hpp"
+#include "butterfly/matrix/network/network.hpp"
 
 namespace butterfly::detail {
 

@@ -6,7 +6,7 @@
 #include <array>
 
 #include "butterfly/detail/view.hpp"
-#include "butterfly/matrix/passes.hpp"
+#include "butterfly/matrix/network/passes.hpp"
 
 namespace butterfly::detail {
 
@@ -108,10 +108,10 @@ bool unload_panel(const Plan<Scalar>& plan, const RealOf<Scalar>* work, StridedV
 }
 
 /// Y = B X for at most a register of columns. Returns false, with Y unspecified, when the scaled
-/// form met a value that is not finite.
+/// form met a value that is not finite. `work` holds a pack for each row.
 template <bool Scaled, class Scalar>
-bool apply_panel(const Plan<Scalar>& plan, View<Scalar> x, StridedView<Scalar> y) {
-  auto* const work = scratch<Plan<Scalar>, RealOf<Scalar>>(plan.size * reals_per_pack<Scalar>);
+bool apply_panel(const Plan<Scalar>& plan, View<Scalar> x, StridedView<Scalar> y,
+                 RealOf<Scalar>* work) {
   load_panel(plan, x, work);
   run_passes<Stage<Scalar, Layout::panel, Scaled>>(plan, length(plan.passes), work, 0, plan.packs,
                                                    [](Index, Index) {});

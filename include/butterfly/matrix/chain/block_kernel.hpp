@@ -7,7 +7,7 @@
 #include <array>
 
 #include "butterfly/detail/pack.hpp"
-#include "butterfly/matrix/block_chain.hpp"
+#include "butterfly/matrix/chain/block_chain.hpp"
 
 namespace butterfly::detail {
 

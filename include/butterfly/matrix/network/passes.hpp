@@ -3,8 +3,7 @@
 
 #include <array>
 
-#include "butterfly/detail/scratch.hpp"
-#include "butterfly/matrix/plan.hpp"
+#include "butterfly/matrix/network/plan.hpp"
 
 namespace butterfly::detail {
 

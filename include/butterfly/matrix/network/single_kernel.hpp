@@ -5,7 +5,7 @@
 #include <cstring>
 
 #include "butterfly/detail/threads.hpp"
-#include "butterfly/matrix/passes.hpp"
+#include "butterfly/matrix/network/passes.hpp"
 
 namespace butterfly::detail {
 
@@ -88,12 +88,12 @@ bool finish_single(const Plan<Scalar>& plan, RealOf<Scalar>* work, Index first, 
 }
 
 /// y = B x. Returns false, with y unspecified, when the scaled form met a value that is not finite.
+/// `work` is as large as x.
 template <bool Scaled, class Scalar>
 bool apply_single(const Plan<Scalar>& plan, const Scalar* x, Index x_stride, Scalar* y,
-                  Index y_stride, int threads) {
+                  Index y_stride, RealOf<Scalar>* work, int threads) {
   using S = Stage<Scalar, Layout::single, Scaled>;
   constexpr Index lanes = Pack<Scalar>::lanes;
-  auto* const work = scratch<Plan<Scalar>, RealOf<Scalar>>(plan.size * parts<Scalar>);
   const auto start = [&](Index first, Index last) {
     start_single<S>(plan, x, x_stride, work, first, last);
   };

@@ -6,9 +6,6 @@
 #include <vector>
 
 #include "butterfly/detail/scalar.hpp"
-#include "butterfly/detail/simd.hpp"
-#include "butterfly/matrix/variant.hpp"
-#include "butterfly/structure/support.hpp"
 
 namespace butterfly::detail {
 
@@ -94,29 +91,6 @@ BlockChain<Scalar> zero_chain(const Indices& input, const Indices& output) {
   factor.rows = length(output);
   factor.allocate();
   return {input, output, {std::move(factor)}};
-}
-
-template <class Scalar>
-Eigen::SparseMatrix<Scalar> sparse_factor(const BlockChain<Scalar>& chain, Variant variant,
-                                          Index l) {
-  const auto& factor = chain.factors[variant.transposed ? length(chain.factors) - 1 - l : l];
-  std::vector<Eigen::Triplet<Scalar, Index>> entries;
-  const auto add = [&](Index i, Index j, Scalar value) {
-    if (variant.transposed) std::swap(i, j);
-    entries.emplace_back(i, j, variant.conjugated ? conjugate(value) : value);
-  };
-  for (const Block& block : factor.blocks) {
-    const std::uint32_t* pick = factor.picks_of(block);
-    const Scalar* value = factor.values_of(block);
-    for (Index i = 0; i < factor.passed(block); ++i) add(block.rows[i], *pick++, 1);
-    for (Index j = 0; j < block.cols; ++j) {
-      for (Index i = 0; i < block.rows.count; ++i) add(block.rows[i], pick[j], *value++);
-    }
-  }
-  Eigen::SparseMatrix<Scalar> sparse(variant.transposed ? factor.cols : factor.rows,
-                                     variant.transposed ? factor.rows : factor.cols);
-  if (!entries.empty()) sparse.setFromTriplets(entries.begin(), entries.end());
-  return sparse;
 }
 
 }  // namespace butterfly::detail

@@ -7,8 +7,8 @@
 
 #include "butterfly/detail/scratch.hpp"
 #include "butterfly/detail/threads.hpp"
-#include "butterfly/detail/view.hpp"
-#include "butterfly/matrix/block_kernel.hpp"
+#include "butterfly/matrix/chain/block_kernel.hpp"
+#include "butterfly/matrix/stored_form.hpp"
 
 namespace butterfly::detail {
 
@@ -48,11 +48,8 @@ void apply_chain(const BlockChain<Scalar>& chain, Variant variant, View<Scalar> 
   // A panel costs the same however full it is: about as much as three vectors one by one.
   const Index singles = has_vector_wires && x.cols % P::lanes < 3 ? x.cols % P::lanes : 0;
   const Index in_panels = x.cols - singles;
-  const int team = threads_for(chain.value_count() * in_panels / P::lanes, threads);
-  parallel_ranges(in_panels, P::lanes, team, [&](Index first, Index last) {
-    auto* const reals =
-        scratch<BlockChain<Scalar>, RealOf<Scalar>>(2 * widest * parts<Scalar> * P::lanes);
-    P* wires = reinterpret_cast<P*>(reals);
+  const Index panels = (in_panels + P::lanes - 1) / P::lanes;
+  const auto apply_panel = [&](Index first, Index last, P* wires) {
     const auto lanes = [&](Index i) {
       return Planar<Scalar>{reinterpret_cast<RealOf<Scalar>*>(wires + i), P::lanes};
     };
@@ -64,10 +61,21 @@ void apply_chain(const BlockChain<Scalar>& chain, Variant variant, View<Scalar> 
     for (Index i = 0; i < y.rows; ++i) {
       for (Index j = first; j < last; ++j) y(output[i], j) = turned(lanes(i).get(j - first));
     }
+  };
+  // One task for each thread, so that a workspace too large to keep serves all its panels.
+  const Index work = saturated(product_of(chain.value_count(), panels));
+  const Index tasks = std::min<Index>(panels, thread_count(threads_for(work, threads)));
+  parallel_for(tasks, threads, [&](Index task) {
+    const Scratch buffers(2 * widest, sizeof(P));
+    for (Index first = task * P::lanes; first < in_panels; first += tasks * P::lanes) {
+      apply_panel(first, std::min(in_panels, first + P::lanes), buffers.as<P>());
+    }
   });
   if constexpr (has_vector_wires) {
+    if (singles == 0) return;
+    const Scratch buffers(2 * widest, sizeof(Scalar));
     for (Index j = in_panels; j < x.cols; ++j) {
-      Scalar* wires = scratch<BlockFactor<Scalar>, Scalar>(2 * widest);
+      auto* wires = buffers.as<Scalar>();
       for (Index i = 0; i < x.rows; ++i) wires[i] = turned(x(input[i], j));
       wires =
           run_chain<VectorWires<Scalar>>(chain, variant.transposed, wires, wires + widest, threads);

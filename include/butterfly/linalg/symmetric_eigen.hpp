@@ -1,17 +1,54 @@
-// The lowest eigenvectors of a dense symmetric matrix.
+// Some eigenvectors of a dense symmetric matrix.
 //
-// Eigen solves the tridiagonal problem. The reduction to it is done here, which transforms back
-// only the vectors that are wanted, and takes seconds less to compile.
+// Householder reflections reduce it to tridiagonal form, whose eigenvectors Spectra finds by the QR
+// algorithm. The reduction is ours because Eigen's transforms back every vector, where few are
+// wanted, and takes seconds more to compile.
 #pragma once
 
 #include "butterfly/detail/eigen.hpp"
 // After eigen.hpp, which must come before any of Eigen.
-#include <Eigen/Eigenvalues>
-#include <stdexcept>
+#include <Spectra/LinAlg/TridiagEigen.h>
+
+#include <algorithm>
+#include <limits>
+#include <vector>
 
 #include "butterfly/detail/vectors.hpp"
 
 namespace butterfly::detail {
+
+struct Eigenpairs {
+  std::vector<double> values;
+  Matrix<double> vectors;
+};
+
+enum class Spectrum { smallest, largest };
+
+/// The `count` eigenpairs at one end of the spectrum, the outermost first, of a symmetric
+/// tridiagonal matrix. `beside` holds the entries beside the diagonal, and may have one to spare.
+inline Eigenpairs tridiagonal_eigenpairs(const std::vector<double>& diagonal,
+                                         const std::vector<double>& beside, Index count,
+                                         Spectrum end) {
+  const Index n = length(diagonal);
+  Eigenpairs found{std::vector<double>(count, diagonal[0]), Matrix<double>(n, count)};
+  found.vectors(0, 0) = 1;
+  if (n == 1) return found;
+  UserMatrix<double> band(n, n);  // Spectra reads only these two diagonals.
+  for (Index k = 0; k < n; ++k) {
+    band(k, k) = diagonal[k];
+    if (k > 0) band(k, k - 1) = beside[k - 1];
+  }
+  const Spectra::TridiagEigen<double> solver(band);
+  const double* const values = solver.eigenvalues().data();
+  Indices order = first_indices(n);
+  sort_by_key(order, {values, values + n});
+  for (Index k = 0; k < count; ++k) {
+    const Index source = order[end == Spectrum::smallest ? k : n - 1 - k];
+    found.values[k] = values[source];
+    for (Index i = 0; i < n; ++i) found.vectors(i, k) = solver.eigenvectors()(i, source);
+  }
+  return found;
+}
 
 /// x -= v (v . x): a reflection when v has length sqrt(2).
 inline void reflect(Planar<double> x, Planar<double> v, Index n) {
@@ -20,7 +57,8 @@ inline void reflect(Planar<double> x, Planar<double> v, Index n) {
 
 /// Householder's reduction, from the last column to the first. Column j of `a` becomes its
 /// reflector in the rows above j, and zero from there on.
-inline void tridiagonalize(Matrix<double>& a, Vector<double>& diagonal, Vector<double>& beside) {
+inline void tridiagonalize(Matrix<double>& a, std::vector<double>& diagonal,
+                           std::vector<double>& beside) {
   Vector<double> work(a.rows());
   const Planar<double> w = column(work);
   for (Index j = a.rows() - 1; j > 0; --j) {
@@ -55,18 +93,13 @@ inline void tridiagonalize(Matrix<double>& a, Vector<double>& diagonal, Vector<d
 
 /// The eigenvectors, as columns, of the `count` lowest eigenvalues. The entries are at most
 /// about 1.
-template <class Deferred = void>
-Matrix<double> lowest_eigenvectors(Matrix<double> a, Index count) {
+inline Matrix<double> lowest_eigenvectors(Matrix<double> a, Index count) {
   const Index n = a.rows();
-  Vector<double> diagonal(n);
-  Vector<double> beside(n - 1);
+  std::vector<double> diagonal(n);
+  std::vector<double> beside(n);
   tridiagonalize(a, diagonal, beside);
-  Eigen::SelfAdjointEigenSolver<Matrix<double>> solver;
-  if (solver.computeFromTridiagonal(diagonal, beside).info() != Eigen::Success) {
-    throw std::runtime_error("butterfly: Eigen's symmetric eigensolver did not converge");
-  }
-  Matrix<double> vectors(n, count);
-  std::copy_n(solver.eigenvectors().data(), n * count, vectors.data());
+  Matrix<double> vectors =
+      tridiagonal_eigenpairs(diagonal, beside, count, Spectrum::smallest).vectors;
   for (Index j = 1; j < n; ++j) {
     for (Index k = 0; k < count; ++k) reflect(column(vectors, k), column(a, j), j);
   }

@@ -4,7 +4,7 @@
 #include <array>
 #include <stdexcept>
 
-#include "butterfly/detail/scalar.hpp"
+#include "butterfly/matrix/stored_form.hpp"
 #include "butterfly/structure/permutation.hpp"
 #include "butterfly/structure/support.hpp"
 
@@ -79,11 +79,14 @@ Network<Scalar> inverted(const Network<Scalar>& network) {
 }
 
 template <class Scalar>
-Eigen::SparseMatrix<Scalar> sparse_factor(const Network<Scalar>& network, Index l) {
-  const Index t = network.stages() - 1 - l;
-  return on_support<Scalar>(network.size(), network.stride(t), [&](Index i, Index j) {
-    return i == j ? network.own(i, t) : network.cross(i, t);
-  });
+Network<Scalar> variant_of(const Network<Scalar>& network, Variant variant) {
+  Network<Scalar> result = variant.transposed ? transposed(network) : network;
+  for (Index k = 0; is_complex<Scalar> && variant.conjugated && k < result.own.size(); ++k) {
+    result.own(k) = conjugate(result.own(k));
+    result.cross(k) = conjugate(result.cross(k));
+  }
+  if (variant.inverted) return inverted(result);
+  return result;
 }
 
 }  // namespace butterfly::detail

@@ -1,0 +1,121 @@
+// The one interface behind which a ButterflyMatrix keeps its factors.
+//
+// A form is a class in a file of its own that derives from StoredForm and is listed in forms.hpp.
+// Templates cannot be virtual, so beside the members below it has these, which cost a user no
+// compile time until they are called:
+//
+//   static constexpr int saved_tag;                   its number in a saved file
+//   template <class Other> Factors<Other> cast() const;
+//   template <class Writer> void write(Writer&) const;          see SavedWriter
+//   template <class Reader> static Factors<Scalar> read(Reader&);   see SavedReader
+//
+// `Factors` is the form's plain data, from which make_form(factors) builds it.
+//
+// The product is virtual for a second reason: it thereby runs the kernels of the file that built
+// the operator, which laid out its data, even when it is called from one with other registers.
+#pragma once
+
+#include <limits>
+#include <stdexcept>
+#include <vector>
+
+#include "butterfly/detail/view.hpp"
+
+namespace butterfly::detail {
+
+/// Which relative of a stored operator is meant.
+struct Variant {
+  bool transposed = false;
+  bool conjugated = false;
+  bool inverted = false;
+};
+
+/// One factor, as a list of its entries.
+template <class Scalar>
+struct FactorEntries {
+  struct Entry {
+    int i;
+    int j;
+    Scalar scalar;
+
+    // As Eigen's setFromTriplets asks for them.
+    int row() const { return i; }
+    int col() const { return j; }
+    Scalar value() const { return scalar; }
+  };
+
+  Index rows;
+  Index cols;
+  std::vector<Entry> entries;
+
+  void add(Index i, Index j, Scalar value) {
+    entries.push_back({static_cast<int>(i), static_cast<int>(j), value});
+  }
+};
+
+/// What is known of a form without a look at its factors.
+struct FormFacts {
+  int tag;
+  Index rows;
+  Index cols;
+  Index factor_count;
+  Index parameter_count;
+  Index free_parameter_count;  ///< Less those that scalings can trade between the factors.
+  Index bytes;
+  bool has_direct_solve;
+};
+
+template <class Scalar>
+class StoredForm {
+ public:
+  StoredForm(const StoredForm&) = delete;
+  StoredForm& operator=(const StoredForm&) = delete;
+  virtual ~StoredForm() = default;
+
+  const FormFacts& facts() const { return facts_; }
+
+  /// Y = B X, where X and Y do not overlap. `variant` is inverted only if there is a direct solve.
+  virtual void apply(Variant variant, const View<Scalar>& x, const StridedView<Scalar>& y,
+                     int threads) const = 0;
+
+  virtual FactorEntries<Scalar> factor(Variant variant, Index l) const = 0;
+
+  /// For each row, or column, of the variant's X1 ... XL, the user's number for it.
+  virtual Indices row_order(Variant variant) const = 0;
+  virtual Indices column_order(Variant variant) const = 0;
+
+  /// One row or one column of the operator as it is stored.
+  virtual std::vector<Scalar> line(bool is_row, Index index) const {
+    std::vector<Scalar> unit(is_row ? facts_.rows : facts_.cols, Scalar{0});
+    std::vector<Scalar> image(is_row ? facts_.cols : facts_.rows);
+    unit[index] = 1;
+    apply({is_row}, {unit.data(), length(unit), 1, 1, 0}, {image.data(), length(image), 1, 1, 0},
+          1);
+    return image;
+  }
+
+ protected:
+  explicit StoredForm(FormFacts facts) : facts_(facts) {}
+
+ private:
+  FormFacts facts_;
+};
+
+/// The memory that the elements of a std::vector or an Eigen matrix take.
+template <class Container>
+Index bytes_in(const Container& container) {
+  return length(container) * Index{sizeof(*container.data())};
+}
+
+/// Throws std::range_error when a factor with this largest entry would overflow or fade in Other.
+template <class Other>
+void require_in_range(Index l, double largest) {
+  using Limits = std::numeric_limits<RealOf<Other>>;
+  if (largest != 0 && (largest > Limits::max() || largest < Limits::min())) {
+    throw std::range_error(join("butterfly::ButterflyMatrix::cast: factor(", l,
+                                ") has a largest entry of ", largest, "; it must be between ",
+                                Limits::min(), " and ", Limits::max(), ", so scale the matrix"));
+  }
+}
+
+}  // namespace butterfly::detail
