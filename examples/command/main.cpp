@@ -81,7 +81,7 @@ void add_reading_options(CLI::App& app, Reading& reading) {
 void add_factor_options(CLI::App& app, FactorRequest& request) {
   auto* const file = app.add_option(
       "file", request.file,
-      ".npy, Matrix Market or delimited text. Without one, what is piped in, or else the demo.");
+      ".npy, Matrix Market, or a matrix as text. Without one, what is piped in, or else the demo.");
   file->type_name("FILE");
   app.add_flag("--demo", request.demo, "Recover a shuffled, noisy DFT, and read no matrix")
       ->excludes(file);

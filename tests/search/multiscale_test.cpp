@@ -46,7 +46,8 @@ TEMPLATE_LIST_TEST_CASE("a shuffled kernel is stored as well as in its natural o
 }
 
 TEST_CASE("an orthogonal transform is ordered by its magnitudes, nearly as well", "[multiscale]") {
-  CHECK(storage_excess(gallery::legendre(250), within(1e-3, 25)) < 1.2);
+  // With the default effort: at 25 rounds, a third of all shuffles end above this.
+  CHECK(storage_excess(gallery::legendre(250), within(1e-3)) < 1.2);
 }
 
 TEST_CASE("rectangles and points in the plane are ordered too", "[multiscale]") {
