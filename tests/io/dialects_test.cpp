@@ -84,6 +84,7 @@ TEST_CASE("arrays in brackets are read, and refused when they are not whole", "[
       {"[[ 1.5e+00 -2.0e+00  3.0e+00]\n [ 4.0e+00  2.5e-01  1.5e+03]]\n",
        "[[ 1.5 -2.\n   3. ]\n [ 4.  0.25\n 1500. ]]",
        "array([[1.5, -2. , 3. ],\n       [4. , 0.25,\n 1500. ]],\n      dtype=float32)\n",
+       "[[np.float64(1.5), np.int64(-2), 3], [4, np.float32(0.25), 1500]]",
        "tensor([[1.5, -2, 3],\n        [4, 0.25, 1500]], dtype=torch.float64)",
        "[\n [\n  1.5,\n  -2,\n  3\n ],\n [4, 0.25, 1500]\n]", "A = [1.5 -2 3; 4 0.25 1500];",
        "Weights\n[1.5 -2 3\n 4 0.25 1500]\n", "[1.5, -2, 3]\n[4, 0.25, 1500]"},

@@ -35,6 +35,15 @@ TEST_CASE("a first row or column that may be no data is kept, with a warning", "
   CHECK_THAT(Sample(",7,3\n4,1,6\n2,9,5\n").warnings, BUTTERFLY_CONTAINS("may be a lost value"));
 }
 
+TEST_CASE("the numbers of shuffled or selected rows are kept, with a warning", "[io]") {
+  check_doubts({"7,1.5,-2.5,0.1\n2,0.5,4.5,3.2\n5,7.5,0.2,-1.5\n",
+                "3,1,1,1,0,0,1\n0,1,0,1,1,0,0\n5,0,0,1,0,1,1\n"
+                "1,1,1,0,0,1,0\n4,0,1,0,1,1,1\n2,0,1,1,1,0,0\n"},
+               &ReadOptions::labels, "--labels");
+  check_doubts({"2,0,1\n1.5,-2.5,0.1\n0.5,4.5,3.2\n7.5,0.2,-1.5\n"}, &ReadOptions::header,
+               "--header");
+}
+
 TEST_CASE("totals are kept with a warning, or skipped on request", "[io]") {
   check_doubts({"name,a,b\nx,1.5,-2\ny,0.5,4\nTotal,2,2\n", "5,1\n3,8\n4,4\n12,13\n",
                 "a,b,Sum\n5,1,6\n3,8,11\n", "x,0.33\ny,0.33\nAll,0.67\n"},
@@ -46,6 +55,7 @@ TEST_CASE("totals are kept with a warning, or skipped on request", "[io]") {
 TEST_CASE("triplets are kept as a table with a warning, or read on request", "[io]") {
   check_doubts({"0 0 1.5\n3 1 0.5\n1 2 7.25\n2 0 2\n", "1,1,1\n1,2,1\n2,1,1\n2,2,-1\n",
                 "row,col,value\n0,1,5\n1,0,7\n", "5 5 2\n1 2 2.5\n5 1 4.5\n",
+                "  (1,1)  1.5\n  (3,2)  8.5\n", "  (0, 0)\t(1+2j)\n  (2, 1)\t(3-1j)\n",
                 "0 0 1.5 1\n0 1 2.5 0\n1 0 0.5 3\n1 1 1.5 2\n2 2 1 0.5\n"},
                &ReadOptions::triplets, "--triplets");
   const ReadOptions triplets = read_option(&ReadOptions::triplets, true);
@@ -104,17 +114,28 @@ TEST_CASE("ordinary matrices give no warning", "[io]") {
 }
 
 TEST_CASE("a line that is mostly numbers is no title", "[io]") {
+  check_reads({"1/2,1/3\n1,2\n"}, Eigen::RowVector2d(1, 2),
+              read_option(&ReadOptions::header, true));
   check_refusals({{"1/2,1/3\n1,2\n", "line 1: \"1/2\""},
+                  {"1//2 1//3\n1 2\n", "(--header)"},
+                  {"\342\200\2231.5 \342\200\2232.5\n1 2\n", "line 1"},
+                  {"np.float64(1.5),np.float64(2.5)\n1,2\n", "line 1"},
+                  {"-nan(ind) -nan(ind)\n1 2\n", "line 1"},
+                  {"Common scale factor is 1000\n1.5 2.5\n", "scaled"},
                   {"0x1p-3 0x1p-2\n1 2\n", "line 1: \"0x1p-3\""},
                   {"1.5_dp 2.5_dp\n1 2\n", "line 1"},
                   {"1;2;3\n4,5,6\n", "line 1"},
                   {"A = 1 2 3\n4 5 7\n", "line 1"}});
   for (const char* text :
-       {"50%,25%\n1,2\n", "***** *****\n1 2\n", "shape (1, 2)\n1\t2\n", "Size 1 4\n1 2 4 8\n"}) {
+       {"50%,25%\n1,2\n", "***** *****\n1 2\n", "shape (1, 2)\n1\t2\n", "Size 1 4\n1 2 4 8\n",
+        "Here is the matrix: 5 7\n1 2\n", "-0.5000-0.2500\n1 2\n", "True,False\n1,2\n",
+        "1.5\302\2610.1 2.5\302\2610.1\n1 2\n", "Sqrt[2] Sqrt[3]\n1 2\n"}) {
     CAPTURE(text);
     CHECK_THAT(Sample(text).warnings, BUTTERFLY_CONTAINS("line 1: warning"));
     check_reads({text}, Sample(text).matrix, read_option(&ReadOptions::header, true));
   }
+  CHECK_THAT(Sample(" << 1.5, 2, 7;").warnings, BUTTERFLY_CONTAINS("--labels"));
+  check_refusals({{"  (0, 0)\t1.5\n  :\t:\n  (9, 9)\t2.5\n", "abridged"}});
   check_reads({"10Hz,20Hz\n1,2\n", "2024-01-05,2024-01-06\n1,2\n", "4*4 matrix\n1 2\n",
                "1\303\2272 Matrix{Float64}:\n 1 2\n", "   Data\n1.0 2.0\n"},
               Eigen::RowVector2d(1, 2));

@@ -52,6 +52,12 @@ class DelimitedReader {
     return in_.options.shape && !in_.wants_triplets() && !in_.options.totals.value_or(false);
   }
 
+  /// Of a cell in the first row, such as "1/2", which kept that row from passing for a header.
+  bool may_be_name(std::string_view text) const {
+    return !in_.options.header && table_.header().empty() && !parse_number(text) &&
+           is_misspelt_number(text);
+  }
+
   void read_row(Index row, Entries& entries) {
     const Index line = table_.line(row).number;
     const bool has_empty_end = split(table_.line(row).text, table_.separator(), cells_);
@@ -61,6 +67,10 @@ class DelimitedReader {
     for (Index k = table_.first_column(); k < length(cells_); ++k) {
       const std::string_view text = cells_[k].text;
       if (text.empty()) empty_cell(line, k);
+      if (row == 0 && may_be_name(text)) {
+        source_.fail_at(line, excerpt(text), " in column ", k + 1,
+                        " is not a number; if this row is a header, set header = true (--header)");
+      }
       const Number number = in_.number(text, line, k);
       if (after_real && table_.separator() == blanks && number.is_complex && number.real == 0 &&
           (text[0] == '+' || text[0] == '-') &&

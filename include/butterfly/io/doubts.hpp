@@ -107,6 +107,25 @@ inline bool seems_an_axis(const Strips& strips) {
   return n >= 4 || strips.count() >= 4;
 }
 
+/// Whether the first strip may be the numbers of rows that were shuffled or selected: distinct
+/// whole numbers beside fractions, or each index once beside a square matrix.
+inline bool seems_an_index(const Strips& strips) {
+  const Index n = strips.size();
+  if (n < 3 || strips.count() < 4) return false;
+  const Reals first = strips.reals(0);
+  const auto [least, most] = std::minmax_element(first.begin(), first.end());
+  if (*least < 0 || !std::all_of(first.begin(), first.end(), is_whole_number) ||
+      !are_distinct_numbers(first) || continues_a_pattern(strips))
+    return false;
+  Index fractions = 0;
+  for (Index s = 1; s < strips.count(); ++s) {
+    for (Index k = 0; k < n; ++k) fractions += is_whole_number(strips.at(s, k).real()) ? 0 : 1;
+  }
+  if (4 * fractions > 3 * n * (strips.count() - 1)) return true;
+  return n >= 6 && strips.count() == n + 1 && *least <= 1 &&
+         *most - *least == static_cast<double>(n - 1) && !are_distinct_numbers(strips.reals(1));
+}
+
 inline bool says_total(std::string_view label) {
   const std::string word = lower_case(label);
   return starts_with(word, "total") || word == "grand total" || word == "sum" || word == "all";
@@ -150,13 +169,15 @@ inline void doubt_first(const Reading& in, const Table& table, const Strips& str
                  (header_is_short && table.rows() > 1 && !continues_a_pattern(strips)));
   const bool has_corner =
       is_row && table.is_labelled() && table.rows() > 1 && names_labels(table.cell(0, -1));
-  if (!is_counter && !has_corner && (counts || !seems_an_axis(strips))) return;
+  const bool is_axis = !counts && seems_an_axis(strips);
+  if (!is_counter && !has_corner && !is_axis && (counts || !seems_an_index(strips))) return;
   const char* const option = is_row ? "header" : "labels";
   in.source.warn(in.options, is_row ? table.line(0).number : 0, "the first ",
                  is_row ? "row " : "column ",
                  counts       ? "counts the "
                  : has_corner ? "seems to name the "
-                              : "runs in order, like coordinates of the ",
+                 : is_axis    ? "runs in order, like coordinates of the "
+                              : "seems to number the ",
                  is_row ? "columns" : "rows", ", but was read as values; ", option, " = true (--",
                  option, ") skips it, and false (--no-", option, ") keeps it");
 }

@@ -19,9 +19,9 @@ struct Wanted {
   double largest = std::numeric_limits<double>::max();
 };
 
-/// What NumPy, pandas, R and Julia print in place of the entries that they leave out.
+/// What NumPy, SciPy, pandas, R and Julia print in place of the entries that they leave out.
 inline bool is_abridged(std::string_view line) {
-  for (const char* mark : {"...", "\xE2\x80\xA6", "\xE2\x8B\xAE", "max.print"}) {
+  for (const char* mark : {"...", "\xE2\x80\xA6", "\xE2\x8B\xAE", "max.print", ":\t:"}) {
     if (contains(line, mark)) return true;
   }
   return false;

@@ -79,8 +79,12 @@ class Table {
     return counts_up(length(top) - from, [&](Index k) { return top[from + k].text; });
   }
 
-  /// Whether the header begins as "row, col" or "i, j".
+  /// Whether the header begins as "row, col" or "i, j", or the rows are written "(i, j) value".
   bool names_triplets() const {
+    const std::string_view place = cell(0, 0);
+    if (length(cells(0)) == first_column_ + 2 && starts_with(place, "(") && contains(place, ",") &&
+        !contains(place, ".") && !contains(cell(0, 1), ","))
+      return true;
     if (length(header_) < first_column_ + 3) return false;
     const std::string i = lower_case(header_[first_column_].text);
     const std::string j = lower_case(header_[first_column_ + 1].text);
@@ -124,7 +128,9 @@ class Table {
     const Cells all = cells(0);
     const bool fits = length(all) == dialect_.width;
     const Tally tally = fits ? tally_of(all) : tally_of(line(0).text);
-    if (!fits) return tally.is_mostly_numbers() && tally.values() > 1;
+    if (!fits)
+      return (tally.is_mostly_numbers() && tally.values() > 1) ||
+             may_hide_row(line(0).text, all, dialect_.width);
     return 2 * (tally.values() + tally.doubtful) > dialect_.width + 1 ||
            tally.doubtful == dialect_.width;
   }
@@ -138,6 +144,10 @@ class Table {
                       " is no row of numbers, and nor is any line before it");
     }
     for (Index k = 0; k < count; ++k) {
+      if (contains(line(0).text, "Common scale factor")) {
+        source_.fail_at(line(0).number,
+                        "Octave printed the values rounded and scaled; write them with save");
+      }
       header_was_doubtful_ = first_line_resembles_values();
       if (header_was_doubtful_ && !options_.header) {
         source_.warn(options_, line(0).number, excerpt(line(0).text),

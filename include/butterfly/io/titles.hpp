@@ -11,16 +11,29 @@ namespace butterfly::detail {
 /// Titles come first, so a dialect that has not shown itself within so many lines is absent.
 inline constexpr Index most_titles = 50;
 
+/// The inside of "np.float64(1.5)", as NumPy 2 prints a scalar. Any other text stays as it is.
+inline std::string_view without_numpy_type(std::string_view text) {
+  const std::size_t open = text.find('(');
+  if (!starts_with(text, "np.") || open == std::string_view::npos || text.back() != ')')
+    return text;
+  return text.substr(open + 1, text.size() - open - 2);
+}
+
 /// A number in a spelling that is not read, such as "3*x", "1/3", "0x1p-3", "1.5_dp" or "1.#INF".
 /// Dates, ranges and "10Hz" are names instead.
 inline bool is_misspelt_number(std::string_view text) {
+  constexpr std::string_view en_dash = "\xE2\x80\x93";  // A word processor's minus.
+  if (take(text, en_dash) && parse_number(text)) return true;
+  if (without_numpy_type(text) != text) return true;
   if (!take(text, "-")) take(text, "+");
+  if (starts_with(text, "nan(")) return true;  // As MSVC prints it.
   const std::string_view whole = take_digits(text);
   const bool has_point = take(text, ".");
   if (whole.empty() && take_digits(text).empty()) return false;
   take_digits(text);
   if (text.empty()) return false;
   if (!has_point && take(text, "/")) {
+    take(text, "/");  // Julia doubles it.
     const std::string_view below = take_digits(text);
     return text.empty() && !below.empty() && whole[0] != '0' && below[0] != '0' &&
            whole.size() != 4 && below.size() != 4;  // Neither "01/02" nor "1/2024".
@@ -30,14 +43,17 @@ inline bool is_misspelt_number(std::string_view text) {
          (has_point && (text[0] == '_' || text[0] == '#' || text == "f"));
 }
 
-/// Text that may name a row or a column, but may as well be a value: "50%", "$3", "1.5L", "7a2", or
-/// the stars of a Fortran field that was too narrow.
+/// Text that may name a row or a column, but may as well be a value: "50%", "$3", "1.5L", "7a2",
+/// "True", a measurement with its error, or the stars of a Fortran field that was too narrow.
 inline bool resembles_number(std::string_view text) {
+  const std::string word = lower_case(text);
+  if (word == "true" || word == "false" || contains(word, "sqrt[")) return true;
   if (text.empty() || text.back() == ']') return false;  // As R's "[1,]".
+  text = text.substr(0, text.find("\xC2\xB1"));          // Up to a plus-minus sign.
   if (is_misspelt_number(text) || text.find_first_not_of('*') == std::string_view::npos)
     return true;
   while (take(text, "-") || take(text, "+") || take(text, "$") || take(text, "<") ||
-         take(text, "[") || take(text, "{")) {
+         take(text, "[") || take(text, "{") || take(text, " ")) {
   }
   std::string_view rest = text;
   const std::size_t digits = take_digits(rest).size();
@@ -91,6 +107,16 @@ inline Tally tally_of(std::string_view line) {
     line.remove_prefix(std::min(line.size(), end + 1));
   }
   return tally;
+}
+
+/// Whether a title may hold a row of so many values: after its words, as `cout << "A is " << A`
+/// leaves the first one, or run together, as in Fortran's "-0.5000-0.2500".
+inline bool may_hide_row(std::string_view line, const Cells& cells, Index width) {
+  if (width < 2) return false;
+  if (length(cells) > width)
+    return tally_of(Cells(cells.end() - width, cells.end())).numbers == width;
+  return line.find_first_not_of("0123456789.+-eEdD ") == std::string_view::npos &&
+         std::count(line.begin(), line.end(), '.') == width;
 }
 
 }  // namespace butterfly::detail

@@ -134,6 +134,7 @@ class BracketReader {
 
   /// Besides numbers, a list may hold truth values, fractions and Mathematica's I.
   Number value_of(std::string_view cell, Index column) {
+    cell = without_numpy_type(cell);
     if (cell == "True" || cell == "true") cell = "1";
     if (cell == "False" || cell == "false") cell = "0";
     if (cell == "I") cell = "1i";
