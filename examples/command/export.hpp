@@ -58,6 +58,8 @@ class Export {
       look_at(entry.path(), claims);
   }
 
+  bool replaces_another() const { return is_taken(folder_ / row_name); }
+
   template <class Scalar>
   void write(const butterfly::ButterflyMatrix<Scalar>& b) const {
     butterfly::write_matrix(folder_ / row_name, as_sparse(b.row_permutation()));

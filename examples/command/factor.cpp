@@ -66,6 +66,11 @@ class Results {
     write_those(true);
   }
 
+  bool replaces_an_operator() const {
+    return (saved_ && !saved_->is_stream && FileIdentity(saved_->path).holds_data()) ||
+           (export_ && export_->replaces_another());
+  }
+
   /// The summary would spoil an operator on standard output, and - asks for that output alone.
   std::ostream& summary_stream() const {
     const bool taken =
@@ -119,18 +124,25 @@ butterfly::Factorization<Scalar> factorize_as_asked(const Matrix<Scalar>& a,
   return butterfly::factorize(a, rows, cols, options);
 }
 
-bool wants_piped_matrix(const FactorRequest& request) {
-  if (request.file || request.demo) return false;
-  if (request.row_order == standard_stream || request.column_order == standard_stream) return false;
-  // The demo's operator must never be saved in place of one whose matrix is slow to come.
-  return has_piped_matrix(request.output || request.export_folder);
+/// Whether no matrix is named, and standard input is free to hold one.
+bool may_be_piped(const FactorRequest& request) {
+  return !request.file && !request.demo && request.row_order != standard_stream &&
+         request.column_order != standard_stream;
 }
 
 }  // namespace
 
 void factor(FactorRequest request) {
-  if (wants_piped_matrix(request)) request.file = standard_stream;
+  // The demo's operator must never be saved in place of one whose matrix is slow to come.
+  if (may_be_piped(request) && has_piped_matrix(request.output || request.export_folder))
+    request.file = standard_stream;
   const Results results(request);
+  // A program that fails leaves its pipe empty.
+  if (may_be_piped(request) && FileIdentity(STDIN_FILENO).is_pipe() &&
+      results.replaces_an_operator())
+    fail(
+        "no matrix came on standard input; to replace the old results with the demo's, give "
+        "--demo");
   const std::string name =
       request.file ? input_name(*request.file) : "A DFT of size 1024, shuffled, with 1 % noise";
   std::vector<std::string> notes;

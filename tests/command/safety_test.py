@@ -70,6 +70,11 @@ class SafetyTest(CommandTest):
         ]:
             self.refuse(f"butterfly absent.csv {outputs}", cause)
 
+    def test_a_failed_pipeline_does_not_replace_an_operator_with_the_demo(self):
+        self.succeed("a.csv", "-o", "b.bfly", "--export", "out")
+        for output in ["-o b.bfly", "--export out"]:
+            self.refuse(f"false | butterfly {output}", "give --demo")
+
     def test_apply_may_replace_its_vectors_but_not_its_operator(self):
         self.succeed("a.csv", "-o", "b.bfly")
         os.link("b.bfly", "b.csv")
