@@ -15,7 +15,10 @@ smoke() {
   ./smoke
 }
 
-in_row_major() { smoke g++ -DEIGEN_DEFAULT_TO_ROW_MAJOR -fopenmp; }
+# With the kernels of AVX2 too, whichever registers this processor has.
+in_row_major() {
+  smoke g++ -DEIGEN_DEFAULT_TO_ROW_MAJOR -DBUTTERFLY_REGISTER_BYTES=32 -Wno-psabi -fopenmp
+}
 
 in_libcxx() { smoke clang++ -stdlib=libc++; }
 

@@ -67,19 +67,21 @@
 #define BUTTERFLY_DETAIL_PASTE(count, bytes) registers_##count##x##bytes
 #define BUTTERFLY_DETAIL_NAME(count, bytes) BUTTERFLY_DETAIL_PASTE(count, bytes)
 
+#define BUTTERFLY_DETAIL_REGISTERS \
+  BUTTERFLY_DETAIL_NAME(BUTTERFLY_DETAIL_REGISTER_COUNT, BUTTERFLY_DETAIL_REGISTER_BYTES)
+
 namespace butterfly {
-inline namespace BUTTERFLY_DETAIL_NAME(BUTTERFLY_DETAIL_REGISTER_COUNT,
-                                       BUTTERFLY_DETAIL_REGISTER_BYTES) {
-  namespace detail {
+inline namespace BUTTERFLY_DETAIL_REGISTERS {
+namespace detail {
 
-  inline constexpr int register_bytes = BUTTERFLY_DETAIL_REGISTER_BYTES;
-  inline constexpr int register_count = BUTTERFLY_DETAIL_REGISTER_COUNT;
-  inline constexpr Eigen::Index cache_line_bytes = 64;
+inline constexpr int register_bytes = BUTTERFLY_DETAIL_REGISTER_BYTES;
+inline constexpr int register_count = BUTTERFLY_DETAIL_REGISTER_COUNT;
+inline constexpr Eigen::Index cache_line_bytes = 64;
 
-  static_assert(register_bytes == 0 || register_bytes == 16 || register_bytes == 32 ||
-                    register_bytes == 64,
-                "BUTTERFLY_REGISTER_BYTES must be 0, 16, 32 or 64");
+static_assert(register_bytes == 0 || register_bytes == 16 || register_bytes == 32 ||
+                  register_bytes == 64,
+              "BUTTERFLY_REGISTER_BYTES must be 0, 16, 32 or 64");
 
-  }  // namespace detail
-}  // namespace )
+}  // namespace detail
+}  // namespace BUTTERFLY_DETAIL_REGISTERS
 }  // namespace butterfly

@@ -68,8 +68,8 @@ struct Entries {
   }
 
   template <class Scalar>
-  Loaded<Scalar> matrix(const Source& source) const {
-    Loaded<Scalar> a(rows, cols);
+  UserMatrix<Scalar> matrix(const Source& source) const {
+    UserMatrix<Scalar> a(rows, cols);
     if (sparse) std::fill_n(a.data(), a.size(), Scalar{0});
     for (Index k = 0; k < count(); ++k) {
       const Index place = sparse ? places[k] : k;

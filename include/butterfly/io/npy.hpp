@@ -53,7 +53,7 @@ NpyDecoder<Real> npy_decoder(const std::string& type, const Source& source) {
 }
 
 template <class Scalar>
-Loaded<Scalar> read_npy_entries(Source& source, const NpyHeader& header) {
+UserMatrix<Scalar> read_npy_entries(Source& source, const NpyHeader& header) {
   using Real = RealOf<Scalar>;
   const NpyDecoder<Real> decoder = npy_decoder<Real>(header.type, source);
   if (header.is_complex() && !is_complex<Scalar>) {
@@ -74,8 +74,8 @@ Loaded<Scalar> read_npy_entries(Source& source, const NpyHeader& header) {
   // Where the file and the matrix differ in order, a band is turned while it is in the cache.
   constexpr Index band_bytes = Index{1} << 18;
   constexpr Index least_band = 32;
-  Loaded<Scalar> a(header.rows, header.cols);
-  const bool turns = header.fortran_order == static_cast<bool>(Loaded<Scalar>::IsRowMajor) &&
+  UserMatrix<Scalar> a(header.rows, header.cols);
+  const bool turns = header.fortran_order == static_cast<bool>(UserMatrix<Scalar>::IsRowMajor) &&
                      header.cols > 1 && header.rows > 1;
   const Index line = turns ? a.outerSize() : 1;
   const Index band =

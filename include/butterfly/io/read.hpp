@@ -42,7 +42,7 @@ auto with_reader(Source& source, const ReadOptions& options, Wanted wanted, cons
 }
 
 template <class Scalar>
-Loaded<Scalar> read_from(Source& source, const ReadOptions& options) {
+UserMatrix<Scalar> read_from(Source& source, const ReadOptions& options) {
   static_assert(is_supported_scalar<Scalar>,
                 "butterfly works on float, double, std::complex<float> and std::complex<double>");
   const Wanted wanted{is_complex<Scalar>, std::numeric_limits<RealOf<Scalar>>::max()};

@@ -18,10 +18,6 @@
 
 namespace butterfly::detail {
 
-/// What the readers return. Its storage order is the user's default, which may be by rows.
-template <class Scalar>
-using Loaded = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic>;
-
 /// Text from a file, made short and harmless enough for a message on a terminal.
 inline std::string excerpt(std::string_view whole) {
   constexpr std::size_t longest = 40;
