@@ -36,6 +36,34 @@ inline const char* to_string(Status status) {
   return "unknown";
 }
 
+/// What was found in a matrix.
+enum class Structure {
+  none,  ///< Independent entries, of some distribution and scaling, would fit about as well.
+  butterfly,
+  hierarchical,  ///< Reserved for a matrix that is cut into blocks. No result has it yet.
+  low_rank,      ///< A low rank alone meets the tolerance, in under a quarter of the dense bytes.
+  sparse,        ///< The largest entries alone do so.
+  sum,           ///< Reserved for a sum of such terms. No result has it yet.
+};
+
+inline const char* to_string(Structure structure) {
+  switch (structure) {
+    case Structure::none:
+      return "none";
+    case Structure::butterfly:
+      return "butterfly";
+    case Structure::hierarchical:
+      return "hierarchical";
+    case Structure::low_rank:
+      return "low_rank";
+    case Structure::sparse:
+      return "sparse";
+    case Structure::sum:
+      return "sum";
+  }
+  return "unknown";
+}
+
 template <class Scalar>
 struct BUTTERFLY_DETAIL_ALIGNMENT_TAG Factorization {
   /// Of the right shape under every status: the best so far, or else the zero operator.
@@ -43,7 +71,7 @@ struct BUTTERFLY_DETAIL_ALIGNMENT_TAG Factorization {
   /// |A - matrix| / |A| in the Frobenius norm, and 0 for a zero matrix.
   double relative_error = 1;
   bool error_is_estimate = false;
-  /// Whether the result is clearly better than independent random entries would give.
+  /// Whether `structure` is any but Structure::none.
   bool structure_found = false;
   ClusterTree row_tree = ClusterTree::natural(1);
   ClusterTree column_tree = ClusterTree::natural(1);
@@ -59,11 +87,16 @@ struct BUTTERFLY_DETAIL_ALIGNMENT_TAG Factorization {
   /// From factorize_entries, repeats included.
   Index entries_read = 0;
   double seconds = 0;
+  Structure structure = Structure::none;
+  /// From factorize_entries: the rows and columns that were checked are all zero, so the error is
+  /// unknown, and given as 1.
+  bool samples_were_zero = false;
 
   /// A few lines for a person.
   std::string summary() const {
-    const double dense = detail::product_of(matrix.rows(), matrix.cols());
-    const double share = static_cast<double>(matrix.parameter_count()) / dense;
+    const double dense = detail::product_of(matrix.rows(), matrix.cols()) * sizeof(Scalar);
+    const double share = static_cast<double>(matrix.bytes()) / dense;
+    const char* const advised = advice();
     // clang-format off
     return detail::join(
         std::setprecision(3),
@@ -73,30 +106,60 @@ struct BUTTERFLY_DETAIL_ALIGNMENT_TAG Factorization {
         "method:          ", method ? to_string(*method) : "known trees", "\n",
         "status:          ", to_string(status), "\n",
         "relative error:  ", relative_error, error_is_estimate ? " (estimated)\n" : "\n",
-        "storage:         ", matrix.parameter_count(), " scalars in ", matrix.factor_count(),
-                             matrix.factor_count() == 1 ? " factor, " : " factors, ",
-                             100 * share, " % of dense\n",
+        "storage:         ", matrix.bytes(), " bytes, ", 100 * share, " % of dense (",
+                             std::fixed, std::setprecision(0), dense, std::defaultfloat, std::setprecision(3), " bytes); ",
+                             matrix.parameter_count(), " scalars in ", matrix.factor_count(),
+                             matrix.factor_count() == 1 ? " factor\n" : " factors\n",
         "time:            ", seconds, " s\n",
-        "verdict:         ", verdict(), "\n", advice());
+        "verdict:         ", verdict(), "\n",
+        *advised != 0 ? "advice:          " : "", advised, *advised != 0 ? "\n" : "");
     // clang-format on
   }
 
  private:
+  /// From here on, the operator is no stand-in for the matrix, unless the rest is noise.
+  static constexpr double large_error = 0.2;
+  /// From here on, a user who set no tolerance is told that one could help.
+  static constexpr double notable_error = 0.05;
+
   const char* verdict() const {
+    if (structure == Structure::low_rank) return "a low rank alone fits this matrix.";
+    if (structure == Structure::sparse)
+      return "this matrix is sparse: its largest entries alone fit it.";
+    if (structure_found && relative_error >= large_error) {
+      return "the error is large: a butterfly fits only a part of this matrix, though more than "
+             "chance.";
+    }
     if (structure_found) return "a butterfly structure was found.";
-    if (status == Status::budget_exhausted)
-      return "the sampled entries showed no butterfly structure within the budget.";
     if (status == Status::cancelled) return "cancelled before a butterfly structure was found.";
+    if (samples_were_zero) return "nothing was seen: the sampled rows and columns are all zero.";
+    if (status == Status::budget_exhausted) {
+      return "the sampled entries showed no butterfly structure within the budget.";
+    }
     return "no butterfly structure was found: random entries would fit about as well.";
   }
 
   const char* advice() const {
-    constexpr double large_error = 0.05;
-    if (status == Status::tolerance_not_met && !error_is_estimate)
-      return "advice:          raise the rank, or leave it unset, to meet the tolerance.\n";
-    if (tolerance || relative_error < large_error || status == Status::cancelled) return "";
-    return "advice:          if this error is more than your noise, set a tolerance to let the "
-           "ranks grow.\n";
+    if (status == Status::cancelled) return "";
+    if (status == Status::budget_exhausted ||
+        (status == Status::tolerance_not_met && entries_read > 0 && level_reports.empty())) {
+      return tolerance || samples_were_zero
+                 ? "give the trees, unset any rank, or raise sampling.max_entries and max_bytes to "
+                   "let the matrix be read whole."
+                 : "set a tolerance to let the ranks grow, give the trees, or raise "
+                   "sampling.max_entries and max_bytes to let the matrix be read whole.";
+    }
+    if (status == Status::tolerance_not_met) {
+      return "raise the rank, or leave it unset, to meet the tolerance.";
+    }
+    if (tolerance) {
+      return relative_error < large_error
+                 ? ""
+                 : "this tolerance allows a large error; lower it, unless your noise is as large.";
+    }
+    if (relative_error < notable_error) return "";
+    return "if this error is larger than your noise, set a tolerance, such as 1e-3, to let the "
+           "ranks grow.";
   }
 };
 

@@ -5,9 +5,9 @@
 #include <array>
 #include <vector>
 
-#include "butterfly/detail/panels.hpp"
 #include "butterfly/detail/threads.hpp"
 #include "butterfly/detail/tracker.hpp"
+#include "butterfly/linalg/panels.hpp"
 
 namespace butterfly::detail {
 

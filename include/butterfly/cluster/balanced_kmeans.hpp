@@ -5,10 +5,10 @@
 #include <limits>
 
 #include "butterfly/cluster/transport.hpp"
-#include "butterfly/detail/panels.hpp"
 #include "butterfly/detail/random.hpp"
-#include "butterfly/detail/vectors.hpp"
 #include "butterfly/detail/view.hpp"
+#include "butterfly/linalg/panels.hpp"
+#include "butterfly/linalg/vectors.hpp"
 #include "butterfly/structure/partition.hpp"
 
 namespace butterfly {

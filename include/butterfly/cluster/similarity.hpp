@@ -3,8 +3,8 @@
 
 #include <cmath>
 
-#include "butterfly/detail/panels.hpp"
-#include "butterfly/detail/vectors.hpp"
+#include "butterfly/linalg/panels.hpp"
+#include "butterfly/linalg/vectors.hpp"
 #include "butterfly/structure/partition.hpp"
 
 namespace butterfly::detail {

@@ -31,7 +31,7 @@ struct Pack {
   BUTTERFLY_INLINE Pack plus_conjugated(Pack x, Pack y) const { return plus(x, y); }
   BUTTERFLY_INLINE V energy() const { return re * re; }
   /// Zero in the lanes that are finite, and NaN in the others.
-  BUTTERFLY_INLINE V poison() const { return re * V{}; }
+  BUTTERFLY_INLINE V nan_unless_finite() const { return re * V{}; }
   BUTTERFLY_INLINE Scalar sum() const { return sum_lanes(re); }
   template <int Stride>
   BUTTERFLY_INLINE Pack swapped() const {
@@ -78,7 +78,7 @@ struct Pack<std::complex<Real>, Lanes> {
     return {re + x.re * y.re + x.im * y.im, im + x.im * y.re - x.re * y.im};
   }
   BUTTERFLY_INLINE V energy() const { return re * re + im * im; }
-  BUTTERFLY_INLINE V poison() const { return re * V{} + im * V{}; }
+  BUTTERFLY_INLINE V nan_unless_finite() const { return re * V{} + im * V{}; }
   BUTTERFLY_INLINE std::complex<Real> sum() const { return {sum_lanes(re), sum_lanes(im)}; }
   template <int Stride>
   BUTTERFLY_INLINE Pack swapped() const {
@@ -110,29 +110,6 @@ struct Planar {
   }
   BUTTERFLY_INLINE Scalar get(Index k) const { return read<Pack<Scalar, 1>>(k).sum(); }
   BUTTERFLY_INLINE void set(Index k, Scalar value) const { write(k, Pack<Scalar, 1>::all(value)); }
-};
-
-/// Uninitialized storage for `count` planar vectors of one size.
-template <class Scalar>
-class PlanarLines {
- public:
-  PlanarLines() = default;
-  PlanarLines(Index size, Index count) { resize(size, count); }
-
-  /// Keeps no values, and allocates only to grow.
-  void resize(Index size, Index count) {
-    size_ = size;
-    grow(reals_, size * parts<Scalar> * count);
-  }
-
-  /// Like a pointer, a const object still gives access for writing.
-  Planar<Scalar> operator[](Index k) const {
-    return {reals_.data() + k * size_ * parts<Scalar>, size_};
-  }
-
- private:
-  Index size_ = 0;
-  mutable Vector<RealOf<Scalar>> reals_;
 };
 
 }  // namespace butterfly::detail

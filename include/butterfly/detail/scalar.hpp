@@ -36,6 +36,10 @@ using Narrow = std::conditional_t<is_complex<Scalar>, std::complex<float>, float
 template <class Scalar>
 inline constexpr double epsilon = std::numeric_limits<RealOf<Scalar>>::epsilon();
 
+/// The relative error that rounding the entries and one sweep over them can explain.
+template <class Scalar>
+inline constexpr double rounding_error = 8 * epsilon<Scalar>;
+
 /// Unlike std::conj, keeps a real number real.
 template <class Scalar>
 Scalar conjugate(Scalar value) {

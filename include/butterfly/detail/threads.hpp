@@ -28,7 +28,7 @@ inline int thread_count([[maybe_unused]] int requested) {
 
 /// One thread for a loop over so few entries that waking others would cost more than it saves.
 inline int threads_for(Index entries, int requested) {
-  constexpr Index least_entries = Index{1} << 16;
+  constexpr Index least_entries = Index{1} << 16;  // Some tens of microseconds of work.
   return entries < least_entries ? 1 : requested;
 }
 

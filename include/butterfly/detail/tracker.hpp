@@ -4,26 +4,51 @@
 #include <algorithm>
 #include <atomic>
 #include <exception>
-#include <functional>
-#include <memory>
-#include <utility>
 
 #include "butterfly/detail/eigen.hpp"
+#include "butterfly/detail/function_ref.hpp"
 
 namespace butterfly::detail {
 
 /// Unwinds a search once the user has cancelled. It never leaves the library.
 struct Cancelled : std::exception {};
 
+/// The one line to the user's callback, which all stretches of a call share.
+class ProgressChannel {
+ public:
+  using Callback = FunctionRef<bool(const char* stage, double fraction)>;
+
+  explicit ProgressChannel(Callback callback) : callback_(callback) {}
+
+  /// Only the thread that made the channel reaches the user. The fraction never falls.
+  void report(const char* stage, double fraction) {
+    if (!cancelled_ && this_thread() == caller_) {
+      fraction_ = std::clamp(fraction, fraction_, 1.0);
+      if (!callback_(stage, fraction_)) cancelled_ = true;
+    }
+    if (cancelled_) throw Cancelled();
+  }
+
+  bool cancelled() const { return cancelled_; }
+
+ private:
+  /// Some builds of MinGW give every thread the same std::thread::id.
+  static const void* this_thread() {
+    thread_local char mark = 0;
+    return &mark;
+  }
+
+  Callback callback_;
+  const void* caller_ = this_thread();
+  std::atomic<bool> cancelled_{false};
+  double fraction_ = 0;
+};
+
 /// One stretch of the progress bar. A default one reports to nobody.
 class Tracker {
  public:
-  using Callback = std::function<bool(const char* stage, double fraction)>;
-
   Tracker() = default;
-  explicit Tracker(Callback callback) : shared_(std::make_shared<Shared>()) {
-    shared_->callback = std::move(callback);
-  }
+  explicit Tracker(ProgressChannel& channel) : channel_(&channel) {}
 
   /// The stretch between two shares of this one.
   Tracker part(double from, double to, const char* stage = nullptr) const {
@@ -40,41 +65,22 @@ class Tracker {
     return part(static_cast<double>(k) * width, static_cast<double>(k + 1) * width);
   }
 
-  /// Throws Cancelled once the user has asked for it. Only the caller's thread reaches the user.
+  /// Throws Cancelled once the user has asked for it.
   void report(double share = 0) const {
-    if (!shared_) return;
-    if (!cancelled() && this_thread() == shared_->caller) {
-      shared_->fraction = std::clamp(first_ + share * width_, shared_->fraction, 1.0);
-      if (!shared_->callback(stage_, shared_->fraction)) shared_->cancelled = true;
-    }
-    if (cancelled()) throw Cancelled();
+    if (channel_ != nullptr) channel_->report(stage_, first_ + share * width_);
   }
 
-  bool cancelled() const { return shared_ && shared_->cancelled; }
+  bool cancelled() const { return channel_ != nullptr && channel_->cancelled(); }
 
  private:
-  /// Some builds of MinGW give every thread the same std::thread::id.
-  static const void* this_thread() {
-    thread_local char mark = 0;
-    return &mark;
-  }
-
-  struct Shared {
-    Callback callback;
-    const void* caller = this_thread();
-    std::atomic<bool> cancelled{false};
-    double fraction = 0;
-  };
-
-  std::shared_ptr<Shared> shared_;
+  ProgressChannel* channel_ = nullptr;
   const char* stage_ = "";
   double first_ = 0;
   double width_ = 1;
 };
 
 /// Runs `work` to its end or until the user cancels. Returns whether it finished.
-template <class Work>
-bool until_cancelled(const Work& work) {
+inline bool until_cancelled(FunctionRef<void()> work) {
   try {
     work();
     return true;

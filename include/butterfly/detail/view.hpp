@@ -70,6 +70,15 @@ void require_not_empty(const char* function, const char* name, View<Scalar> a) {
   }
 }
 
+/// For the entry (i, j) of `name`, which is not finite.
+template <class Scalar>
+[[noreturn]] void reject_entry(const char* function, const char* name, Index i, Index j,
+                               Scalar value) {
+  const bool nan = std::isnan(std::real(value)) || std::isnan(std::imag(value));
+  reject(function, name, "(", i, ", ", j, ") is ", nan ? "NaN" : "infinite",
+         "; all entries must be finite");
+}
+
 /// The power of two that brings the largest entry near one, so that sums of squares stay in range.
 /// Throws std::invalid_argument for an empty matrix or an entry that is not finite.
 template <class Scalar>
@@ -81,11 +90,7 @@ RealOf<Scalar> checked_scale(const char* function, const char* name, View<Scalar
   for (Index j = 0; j < lines.cols; ++j) {
     for (Index i = 0; i < lines.rows; ++i) {
       const Scalar value = lines(i, j);
-      if (!is_finite(value)) {
-        const bool nan = std::isnan(std::real(value)) || std::isnan(std::imag(value));
-        reject(function, name, "(", flip ? j : i, ", ", flip ? i : j, ") is ",
-               nan ? "NaN" : "infinite", "; all entries must be finite");
-      }
+      if (!is_finite(value)) reject_entry(function, name, flip ? j : i, flip ? i : j, value);
       largest = std::max(largest, largest_part(value));
     }
   }

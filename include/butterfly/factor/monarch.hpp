@@ -1,101 +1,55 @@
 // One level on its own: the error of a partition into rank-one blocks, and the factors that
 // attain it.
+//
+// Each block, a row group by a column group, is fitted by its leading singular vectors. The right
+// vectors make one sparse factor and the left ones another, which is a Monarch matrix. The blocks
+// are disjoint, so no other matrix with these rank-one blocks is nearer.
 #pragma once
 
 #include <algorithm>
 #include <vector>
 
-#include "butterfly/detail/vectors.hpp"
+#include "butterfly/linalg/low_rank.hpp"
 #include "butterfly/matrix/butterfly_matrix.hpp"
 #include "butterfly/structure/partition.hpp"
 
 namespace butterfly {
 namespace detail {
 
-/// The best rank-one fit, left * right, of one block after another, in memory that it reuses.
+/// The best rank-one fit, left * right, of one block after another.
 template <class Scalar>
-class RankOneFit {
+class BlockFit {
  public:
   /// Returns the squared error.
   double fit(const Matrix<Scalar>& a, const Indices& rows, const Indices& cols) {
+    // The cost grows with the square of the number of columns.
     flipped_ = rows.size() < cols.size();
     const Indices& longer = flipped_ ? cols : rows;
     const Indices& shorter = flipped_ ? rows : cols;
-    const Index height = length(longer);
-    width_ = length(shorter);
-    block_.resize(height, width_ + 1);
-    for (Index j = 0; j < width_; ++j) {
-      for (Index i = 0; i < height; ++i) {
-        block_[j].set(i, flipped_ ? a(shorter[j], longer[i]) : a(longer[i], shorter[j]));
-      }
-    }
-    find_leading_vector(height);
-    set_zero(image(), height);
-    for (Index j = 0; j < width_; ++j) add_multiple(image(), leading_.get(j), block_[j], height);
-    double lost = 0;
-    for (Index j = 0; j < width_; ++j) {
-      add_multiple(block_[j], -conjugate(leading_.get(j)), image(), height);
-      lost += energy_of(block_[j], height);
-    }
-    return lost;
+    block_.gather({flipped_ ? view_of(a).transposed() : view_of(a), 1}, longer.data(),
+                  length(longer), shorter.data(), length(shorter));
+    fit_ = fitter_.fit(block_, 0, length(shorter), exact_svd);
+    return fit_.energy_beyond(1);
   }
 
-  Scalar left(Index i) const { return flipped_ ? conjugate(leading_.get(i)) : image().get(i); }
-  Scalar right(Index j) const { return flipped_ ? image().get(j) : conjugate(leading_.get(j)); }
+  Scalar left(Index i) const { return flipped_ ? direction(i) : image(i); }
+  Scalar right(Index j) const { return flipped_ ? image(j) : direction(j); }
 
  private:
-  Planar<Scalar> image() const { return block_[width_]; }
-
-  /// Returns the trace.
-  double gram_of_columns(const PlanarLines<Scalar>& columns, Index height, double scale,
-                         PlanarLines<Scalar>& gram) const {
-    gram.resize(width_, width_);
-    double trace = 0;
-    for (Index j = 0; j < width_; ++j) {
-      for (Index i = 0; i <= j; ++i) {
-        const Scalar product = dot(columns[j], columns[i], height) * scale;
-        gram[j].set(i, product);
-        gram[i].set(j, conjugate(product));
-      }
-      trace += std::real(gram[j].get(j));
-    }
-    return trace;
-  }
-
-  // Repeated squaring is quicker than an SVD on small blocks, and equal singular values do no harm.
-  void find_leading_vector(Index height) {
-    constexpr int most_squarings = 52;
-    constexpr double settled = 1e-8;  // The second eigenvalue, whose square is then below rounding.
-    double energy = std::numeric_limits<double>::min();
-    for (Index j = 0; j < width_; ++j) energy += energy_of(block_[j], height);
-    double trace = gram_of_columns(block_, height, 1 / energy, gram_);
-    if (trace < 0.5) {  // The block is zero, so any vector will do.
-      leading_ = gram_[0];
-      leading_.set(0, 1);
-      return;
-    }
-    for (int k = 0; k < most_squarings; ++k) {
-      trace = gram_of_columns(gram_, width_, 1 / squared(trace), square_);
-      std::swap(gram_, square_);
-      if (trace > 1 - settled) break;
-    }
-    Index largest = 0;
-    for (Index j = 1; j < width_; ++j) {
-      if (std::real(gram_[j].get(j)) > std::real(gram_[largest].get(largest))) largest = j;
-    }
-    leading_ = gram_[largest];
-    set_multiple(leading_, Scalar(1 / std::sqrt(energy_of(leading_, width_))), leading_, width_);
+  Scalar image(Index k) const { return fit_.rank() > 0 ? fit_.images[0].get(k) : 0; }
+  Scalar direction(Index k) const {
+    return fit_.rank() > 0 ? conjugate(fit_.directions[0].get(k)) : 0;
   }
 
   bool flipped_ = false;
-  Index width_ = 0;
-  PlanarLines<Scalar> block_, gram_, square_;
-  Planar<Scalar> leading_{};
+  Columns<Scalar> block_;
+  LowRankFitter<Scalar> fitter_;
+  LowRank<Scalar> fit_;
 };
 
 template <class Scalar>
 double level_error(const Matrix<Scalar>& a, const Partition& rows, const Partition& cols) {
-  RankOneFit<Scalar> block;
+  BlockFit<Scalar> block;
   double lost = 0;
   for (const Indices& column_group : cols.groups()) {
     for (const Indices& row_group : rows.groups()) lost += block.fit(a, row_group, column_group);
@@ -128,9 +82,9 @@ BlockChain<Scalar> monarch_chain(View<Scalar> view, const Partition& rows, const
                                  [&](const Indices& g) { return length(g) * down == a.rows(); });
   for (Index i = 0, first = 0; i < down; first += length(rows.groups()[i++])) {
     const Indices& group = rows.groups()[i];
-    const Slice wires = equal ? Slice{i, length(group), down} : Slice{first, length(group), 1};
-    left.add_block(wires, across);
-    for (Index k = 0; k < wires.count; ++k) chain.output[wires[k]] = group[k];
+    const Slice positions = equal ? Slice{i, length(group), down} : Slice{first, length(group), 1};
+    left.add_block(positions, across);
+    for (Index k = 0; k < positions.count; ++k) chain.output[positions[k]] = group[k];
   }
   for (const Indices& group : cols.groups()) {
     right.add_block({right.rows, down, 1}, length(group));
@@ -138,13 +92,13 @@ BlockChain<Scalar> monarch_chain(View<Scalar> view, const Partition& rows, const
   }
   left.allocate();
   right.allocate();
-  std::iota(right.picks.begin(), right.picks.end(), 0);
-  RankOneFit<Wide<Scalar>> block;
+  std::iota(right.indices.begin(), right.indices.end(), 0);
+  BlockFit<Wide<Scalar>> block;
   for (Index j = 0; j < across; ++j) {
     for (Index i = 0; i < down; ++i) {
       block.fit(a, rows.groups()[i], cols.groups()[j]);
       const Block& target = left.blocks[i];
-      left.picks_of(target)[j] = static_cast<std::uint32_t>(j * down + i);
+      left.indices_of(target)[j] = static_cast<std::uint32_t>(j * down + i);
       for (Index k = 0; k < target.rows.count; ++k) {
         left.values_of(target)[j * target.rows.count + k] =
             static_cast<Scalar>(block.left(k) / scale);

@@ -1,18 +1,28 @@
 // What a factorization would store or lose, foretold from a sample of its blocks.
+//
+// At each level, the survey draws some blocks, and from each a square of evenly spread rows and
+// columns. Pivoted QR gives the rank that the sample needs to stay within the block's share of the
+// allowance. From the mean ranks follows the storage, since a block that keeps k of its m inputs
+// stores k (m - k) scalars, and has 2 k inputs at the next level.
+//
+// It reads a fixed number of entries at each level, whatever the size of the matrix. It is good to
+// a few percent where all blocks are alike, and misses a few blocks of high rank, as on a diagonal.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
-#include <functional>
 #include <vector>
 
 #include "butterfly/detail/random.hpp"
 #include "butterfly/detail/threads.hpp"
-#include "butterfly/factor/grid.hpp"
-#include "butterfly/factor/low_rank.hpp"
+#include "butterfly/linalg/low_rank.hpp"
+#include "butterfly/structure/levels.hpp"
 #include "butterfly/structure/orders.hpp"
 
 namespace butterfly::detail {
+
+/// The entries at each level that tell apart trees whose storage differs by a few percent.
+inline constexpr Index usual_survey_entries = Index{1} << 16;
 
 struct Forecast {
   Levels levels;
@@ -33,21 +43,24 @@ class Survey {
   /// The energy that the blocks of all levels have beyond this rank.
   double loss_at(Index rank) const {
     const Levels levels = levels_for_rank(a_.view.rows, a_.view.cols, rank);
+    constexpr Index side_per_rank = 4;     // A smaller sample would hide most of the loss.
+    constexpr Index spare_directions = 2;  // With which the rotations find the leading ones.
     double lost = 0;
     for (int level = levels.first; level <= levels.last; ++level) {
-      lost += measure(levels.depth, level, 4 * rank, [&](const Sampled& block) {
-                Compressor<Scalar> compressor;
-                const LowRank<Scalar> fit = compressor.compress(block.entries, 0, rank + 2, 1);
-                const auto beyond = fit.energies.begin() + std::min(rank, length(fit.energies));
-                return std::accumulate(beyond, fit.energies.end(), fit.residual) * block.weight;
-              }).mean;
+      const auto loss_of = [&](const Sampled& block) {
+        return LowRankFitter<Scalar>()
+                   .fit(block.entries, 0, rank + spare_directions, one_sweep)
+                   .energy_beyond(rank) *
+               block.weight;
+      };
+      lost += measure(levels.depth, level, side_per_rank * rank, loss_of).mean;
     }
     return std::ldexp(lost, levels.depth);
   }
 
   /// With `allowance` to leave out, and 2^depth blocks at each level.
   Forecast storage_at(int depth, double allowance) const {
-    constexpr double usual_levels = 4;
+    constexpr double usual_levels = 4;  // About as many share the allowance in a sweep.
     // Below this share of a block's side, a level shrinks the data enough to be worth its factor.
     constexpr double shrinks = 0.97;
     const double share = std::ldexp(allowance / usual_levels, -depth);
@@ -118,21 +131,28 @@ class Survey {
     const std::vector<double> left = pivoted_qr(block.entries, enough, side);
     const Index steps = length(left) - 1;
     // A sample of nearly full rank says nothing of where the block's rank ends.
-    if (side < block.full_rank && 5 * steps > 4 * side) return static_cast<double>(block.full_rank);
+    constexpr double nearly_full = 0.8;
+    if (side<block.full_rank&& static_cast<double>(steps)> nearly_full * static_cast<double>(side))
+      return static_cast<double>(block.full_rank);
     if (steps == 0 || left[steps] >= enough || steps == block.full_rank)
       return static_cast<double>(steps);
-    const double after = std::max(left[steps], enough / 10);
+    // A steeper fall, as at an exact rank, counts as this one, so that it stays nearly a whole
+    // step.
+    constexpr double steepest_fall = 10;
+    const double after = std::max(left[steps], enough / steepest_fall);
     return static_cast<double>(steps) -
            std::log(enough / after) / std::log(left[steps - 1] / after);
   }
 
   Moments measure(int depth, int level, Index least_side,
-                  const std::function<double(const Sampled&)>& value_of) const {
+                  FunctionRef<double(const Sampled&)> value_of) const {
     constexpr Index usual_side = 96;  // Of a sample, which must be well above the rank.
+    constexpr Index share_for_sides =
+        8;  // Few, large blocks get larger samples, of this share of all.
     const Index blocks = power_of_two(depth);
-    const Index side = std::max(
-        least_side,
-        static_cast<Index>(std::sqrt(std::max(usual_side * usual_side, entries_ / blocks / 8))));
+    const Index side =
+        std::max(least_side, static_cast<Index>(std::sqrt(std::max(
+                                 usual_side * usual_side, entries_ / blocks / share_for_sides))));
     const Index area = std::min(side, node_span(a_.view.rows, level, 0).count) *
                        std::min(side, node_span(a_.view.cols, depth - level, 0).count);
     constexpr Index least_area = 256;  // What a block costs however small it is.
@@ -145,8 +165,8 @@ class Survey {
       const Span down = node_span(a_.view.rows, level, numbers[k] >> (depth - level));
       const Span across = node_span(a_.view.cols, depth - level, numbers[k]);
       if (down.count == 0 || across.count == 0) return;
-      const Indices rows = thinned(trees_.rows, down, side, own);
-      const Indices cols = thinned(trees_.cols, across, side, own);
+      const Indices rows = stratified_sample(trees_.rows, down, side, own);
+      const Indices cols = stratified_sample(trees_.cols, across, side, own);
       Sampled block{{},
                     static_cast<double>(down.count * across.count) /
                         static_cast<double>(length(rows) * length(cols)),

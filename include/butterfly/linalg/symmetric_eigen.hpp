@@ -13,7 +13,7 @@
 #include <limits>
 #include <vector>
 
-#include "butterfly/detail/vectors.hpp"
+#include "butterfly/linalg/vectors.hpp"
 
 namespace butterfly::detail {
 

@@ -19,7 +19,7 @@ BlockChain<Other> cast_chain(const BlockChain<Scalar>& chain) {
     BlockFactor<Other> other(factor.cols, factor.interpolative);
     for (const Block& block : factor.blocks) other.add_block(block.rows, block.cols);
     other.rows = factor.rows;
-    other.picks = factor.picks;
+    other.indices = factor.indices;
     other.values.reserve(factor.values.size());
     double largest = factor.interpolative ? 1 : 0;
     for (const Scalar value : factor.values) {
@@ -49,11 +49,11 @@ class ChainForm final : public StoredForm<Scalar> {
     const auto& factor = chain_.factors[variant.transposed ? length(chain_.factors) - 1 - l : l];
     FactorEntries<Scalar> result{factor.rows, factor.cols, {}};
     for (const Block& block : factor.blocks) {
-      const std::uint32_t* pick = factor.picks_of(block);
+      const std::uint32_t* index = factor.indices_of(block);
       const Scalar* value = factor.values_of(block);
-      for (Index i = 0; i < factor.passed(block); ++i) result.add(block.rows[i], *pick++, 1);
+      for (Index i = 0; i < factor.passed(block); ++i) result.add(block.rows[i], *index++, 1);
       for (Index j = 0; j < block.cols; ++j) {
-        for (Index i = 0; i < block.rows.count; ++i) result.add(block.rows[i], pick[j], *value++);
+        for (Index i = 0; i < block.rows.count; ++i) result.add(block.rows[i], index[j], *value++);
       }
     }
     if (variant.transposed) std::swap(result.rows, result.cols);
@@ -86,7 +86,7 @@ class ChainForm final : public StoredForm<Scalar> {
       for (const Block& block : factor.blocks) {
         out.put({block.rows.first, block.rows.count, block.rows.stride, block.cols});
       }
-      for (const std::uint32_t pick : factor.picks) out.put({static_cast<Index>(pick)});
+      for (const std::uint32_t index : factor.indices) out.put({static_cast<Index>(index)});
       out.put_scalars(factor.values.data(), factor.value_count);
     }
   }
@@ -106,10 +106,6 @@ class ChainForm final : public StoredForm<Scalar> {
 
  private:
   static FormFacts facts_of(const BlockChain<Scalar>& chain) {
-    Index bytes = bytes_in(chain.input) + bytes_in(chain.output);
-    for (const BlockFactor<Scalar>& factor : chain.factors) {
-      bytes += bytes_in(factor.blocks) + bytes_in(factor.picks) + bytes_in(factor.values);
-    }
     const Index scalars = chain.value_count();
     return {saved_tag,
             length(chain.output),
@@ -117,7 +113,7 @@ class ChainForm final : public StoredForm<Scalar> {
             length(chain.factors),
             scalars,
             scalars,
-            bytes,
+            chain.bytes(),
             /*has_direct_solve=*/false};
   }
 
@@ -137,13 +133,13 @@ class ChainForm final : public StoredForm<Scalar> {
       const Index block_cols = in.next_below(cols + 1, "a block");
       in.require(in.has_scalars(slice.count, block_cols), "a block's size");
       factor.add_block(slice, block_cols);
-      in.require(in.has_scalars(factor.value_count, 1) && in.has_indices(factor.pick_count),
+      in.require(in.has_scalars(factor.value_count, 1) && in.has_indices(factor.index_count),
                  "a block's size");
     }
     factor.rows = rows;
     factor.allocate();
-    for (std::uint32_t& pick : factor.picks) {
-      pick = static_cast<std::uint32_t>(in.next_below(cols, "a block's columns"));
+    for (std::uint32_t& index : factor.indices) {
+      index = static_cast<std::uint32_t>(in.next_below(cols, "a block's columns"));
     }
     in.read_scalars(factor.values.data(), factor.value_count);
     return factor;

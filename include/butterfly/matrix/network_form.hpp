@@ -106,7 +106,7 @@ class NetworkForm final : public StoredForm<Scalar> {
             network.stages(),
             n == 1 ? 1 : 2 * network.own.size(),
             n * (ceil_log2(n) + 1),
-            2 * (bytes_in(network.own) + bytes_in(network.input)),
+            2 * (network.own.size() * Index{sizeof(Scalar)} + n * Index{sizeof(Index)}),
             /*has_direct_solve=*/true};
   }
 

@@ -101,12 +101,6 @@ class StoredForm {
   FormFacts facts_;
 };
 
-/// The memory that the elements of a std::vector or an Eigen matrix take.
-template <class Container>
-Index bytes_in(const Container& container) {
-  return length(container) * Index{sizeof(*container.data())};
-}
-
 /// Throws std::range_error when a factor with this largest entry would overflow or fade in Other.
 template <class Other>
 void require_in_range(Index l, double largest) {

@@ -12,7 +12,7 @@
 #include "butterfly/detail/tracker.hpp"
 #include "butterfly/factor/monarch.hpp"
 #include "butterfly/options.hpp"
-#include "butterfly/search/outcome.hpp"
+#include "butterfly/search/proposal.hpp"
 
 namespace butterfly {
 namespace detail {
@@ -195,11 +195,15 @@ Indices nested_order(const Matrix<Scalar>& a,
 
 /// Algorithm 3, on a square matrix whose size is a power of two.
 template <class Scalar>
-SearchOutcome alternating_search(Scaled<Scalar> a, const Options& options, const Tracker& tracker) {
+Proposals alternating_search(const Request<Scalar>& request, const Proposals& /*earlier*/,
+                             const Context& context) {
+  const Scaled<Scalar> a = request.source.scaled();
+  const Options& options = request.options;
+  const Tracker& tracker = context.tracker;
   const Index n = a.view.rows;
   const Index levels = ceil_log2(n) - 1;
   const auto problem = alternating_problem(a);
-  SearchOutcome outcome{given_order(n, n)};
+  Proposal outcome{given_order(n, n)};
   std::vector<std::pair<Partition, Partition>> rows;
   std::vector<std::pair<Partition, Partition>> cols;
   std::vector<SolvedLevel> solved;
@@ -217,9 +221,9 @@ SearchOutcome alternating_search(Scaled<Scalar> a, const Options& options, const
     cols.emplace_back(found.column_groups, found.row_groups);
     outcome.levels.push_back(std::move(found));
   }
-  outcome.trees = {nested_order(problem.a, rows, options, outcome.consistent),
-                   nested_order(problem.transposed, cols, options, outcome.consistent)};
-  return outcome;
+  outcome.trees = {nested_order(problem.a, rows, options, outcome.levels_nest),
+                   nested_order(problem.transposed, cols, options, outcome.levels_nest)};
+  return {std::move(outcome)};
 }
 
 template <class Scalar>

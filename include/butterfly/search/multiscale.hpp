@@ -8,9 +8,9 @@
 #include <utility>
 #include <vector>
 
-#include "butterfly/factor/general.hpp"
-#include "butterfly/options.hpp"
+#include "butterfly/factor/survey.hpp"
 #include "butterfly/search/multiscale/regrow.hpp"
+#include "butterfly/search/proposal.hpp"
 
 namespace butterfly::detail {
 
@@ -24,34 +24,35 @@ class MultiscaleSearch {
         goal_(goal),
         threads_(options.threads),
         random_(options.seed),
-        tracker_(std::move(tracker)),
+        tracker_(tracker),
         budget_(options.multiscale.rounds > 0 ? options.multiscale.rounds : usual_rounds()) {}
 
-  /// Returns the trees that are worth factoring: the best found, and then the first of `hints` if
-  /// it comes close. When cancelled, the best so far.
-  std::vector<Orders> run(const std::vector<Orders>& hints) && {
+  /// The best trees found, or when cancelled the best so far. The first of `hints` is the given
+  /// order. Where that comes close, the matrix is no case for the rank-one model.
+  Proposal run(const std::vector<Orders>& hints) && {
     if (a_.view.rows == 1 || a_.view.cols == 1) return {hints.front()};  // One block holds all.
     for (const Orders& trees : hints) found_.push_back(scored(trees));
-    const Candidate given = found_.front();
+    const ScoredTrees given = found_.front();
     if (!until_cancelled([&] { search(); })) return {best().trees};
     // A larger sample settles what the small ones left in doubt.
     constexpr double close = 1.25;
     const double bar = close * best().score;
-    Candidate winner = best();
+    ScoredTrees winner = best();
     winner.score = std::numeric_limits<double>::infinity();
     for (Index k = 0; k < 3 && !found_.empty() && best().score <= bar; ++k) {
-      Candidate finalist = scored(best().trees, 8);
+      ScoredTrees finalist = scored(best().trees, 8);
       found_.erase(found_.begin() + (&best() - found_.data()));
       if (finalist.score < winner.score) winner = std::move(finalist);
     }
     const bool is_given =
         winner.trees.rows == given.trees.rows && winner.trees.cols == given.trees.cols;
-    if (is_given || given.score > 2 * bar) return {winner.trees};
-    return {winner.trees, given.trees};
+    Proposal proposal{std::move(winner.trees)};
+    proposal.suits_rank_one = is_given || given.score > 2 * bar;
+    return proposal;
   }
 
  private:
-  struct Candidate {
+  struct ScoredTrees {
     Orders trees;
     double score;
   };
@@ -78,12 +79,14 @@ class MultiscaleSearch {
   }
   bool is_large() const { return std::max(a_.view.rows, a_.view.cols) > Recipe{}.most_explicit; }
 
-  const Candidate& best() const {
-    const auto better = [](const Candidate& x, const Candidate& y) { return x.score < y.score; };
+  const ScoredTrees& best() const {
+    const auto better = [](const ScoredTrees& x, const ScoredTrees& y) {
+      return x.score < y.score;
+    };
     return *std::min_element(found_.begin(), found_.end(), better);
   }
 
-  Candidate scored(Orders trees, Index samples = 1) const {
+  ScoredTrees scored(Orders trees, Index samples = 1) const {
     const Survey<Scalar> survey(a_, trees, samples << 16, threads_);
     const int depth = full_depth(a_.view.rows, a_.view.cols);
     // Trees that meet a tolerance under a cap are those that lose least at the cap.
@@ -120,7 +123,7 @@ class MultiscaleSearch {
       if (best().score < before) winner = start;
       stale = agrees * best().score < before ? 0 : stale + 1;
       // Where the first starts agree, more would find the same. Where they differ, more is hidden.
-      const auto reaches = [&](const Candidate& c) { return c.score <= agrees * best().score; };
+      const auto reaches = [&](const ScoredTrees& c) { return c.score <= agrees * best().score; };
       if (k >= 1 && best().score < shows * chance_ &&
           std::all_of(found_.end() - k - 1, found_.end(), reaches))
         return;
@@ -142,7 +145,7 @@ class MultiscaleSearch {
   double round(Orders& trees, Recipe recipe, double cost = 1) {
     trees.rows = regrown(true, trees, recipe, cost / 2);
     trees.cols = regrown(false, trees, recipe, cost / 2);
-    Candidate next = scored(trees);
+    ScoredTrees next = scored(trees);
     if (next.score >= found_.back().score) return 1;
     std::swap(next, found_.back());
     return next.score / found_.back().score;
@@ -198,8 +201,23 @@ class MultiscaleSearch {
   Tracker tracker_;
   double budget_;
   double spent_ = 0;
-  double chance_ = 0;             // The score of a random order.
-  std::vector<Candidate> found_;  // The hints, and then the best of each attempt.
+  double chance_ = 0;               // The score of a random order.
+  std::vector<ScoredTrees> found_;  // The hints, and then the best of each attempt.
 };
+
+/// Starts from the given order, from what earlier searches proposed, and from bit reversal.
+template <class Scalar>
+Proposals multiscale_search(const Request<Scalar>& request, const Proposals& earlier,
+                            const Context& context) {
+  const MatrixSource<Scalar>& source = request.source;
+  std::vector<Orders> hints{given_order(source.rows(), source.cols())};
+  for (const Proposal& proposal : earlier) hints.push_back(proposal.trees);
+  if (is_power_of_two(source.rows()) && is_power_of_two(source.cols())) {
+    hints.push_back({bit_reversal(source.rows()), bit_reversal(source.cols())});
+  }
+  return {MultiscaleSearch<Scalar>(source.scaled(), source.energy(), request.goal, request.options,
+                                   context.tracker)
+              .run(hints)};
+}
 
 }  // namespace butterfly::detail

@@ -4,12 +4,12 @@
 #include <algorithm>
 #include <array>
 
-#include "butterfly/options.hpp"
+#include "butterfly/factor/rank_one.hpp"
 #include "butterfly/search/chance.hpp"
 #include "butterfly/search/nested/exhaustive.hpp"
 #include "butterfly/search/nested/peel.hpp"
 #include "butterfly/search/nested/rotations.hpp"
-#include "butterfly/search/outcome.hpp"
+#include "butterfly/search/proposal.hpp"
 
 namespace butterfly::detail {
 
@@ -78,7 +78,7 @@ class NestedSearch {
     const Random random = Random(options_.seed).fork(k);
     Index passes = 0;
     const auto context = [&](Tracker stretch) {
-      return Context{random.fork(passes++), options_.threads, std::move(stretch)};
+      return Context{random.fork(passes++), options_.threads, stretch};
     };
     const bool flip = k % 2 == 1;
     const Scaled<Scalar> a = flip ? a_.transposed() : a_;
@@ -113,9 +113,9 @@ class NestedSearch {
 
 /// Searches a square matrix whose size is a power of two. Never worse than the given order.
 template <class Scalar>
-SearchOutcome nested_search(Scaled<Scalar> a, const Options& options, const Tracker& tracker) {
+Orders nested_trees(Scaled<Scalar> a, const Options& options, const Tracker& tracker) {
   const Index n = a.view.rows;
-  if (n <= 2) return {given_order(n, n)};
+  if (n <= 2) return given_order(n, n);
   // The error to lower is that of the final sweep, which runs along the contiguous side.
   const bool flip = a.view.is_row_major();
   BestTrees<Scalar> best(flip ? a.transposed() : a, given_order(n, n), options.threads);
@@ -136,7 +136,31 @@ SearchOutcome nested_search(Scaled<Scalar> a, const Options& options, const Trac
       NestedSearch<Scalar>(best, options).run(tracker);
     }
   });
-  return {flip ? best.trees().transposed() : best.trees()};
+  return flip ? best.trees().transposed() : best.trees();
+}
+
+template <class Scalar>
+Proposals nested_search(const Request<Scalar>& request, const Proposals& /*earlier*/,
+                        const Context& context) {
+  return {{nested_trees(request.source.scaled(), request.options, context.tracker)}};
+}
+
+/// For a goal that the rank-one model may or may not meet. An exact structure seldom needs more
+/// than the first attempts, and a smooth kernel would take them all.
+template <class Scalar>
+Proposals brief_nested_search(const Request<Scalar>& request, const Proposals& /*earlier*/,
+                              const Context& context) {
+  constexpr Index largest_with_all_attempts = 256;  // All of them take a tenth of a second there.
+  constexpr Index largest_with_two_attempts = 1024;
+  const Index n = request.source.rows();
+  Options brief = request.options;
+  if (brief.nested.attempts == 0 && n > largest_with_all_attempts) {
+    brief.nested.attempts = n > largest_with_two_attempts ? 1 : 2;
+  }
+  Proposal found{nested_trees(request.source.scaled(), brief, context.tracker)};
+  found.suits_any_rank = false;
+  found.suits_rank_one = !given_order_rivals_rank_one(request, context.threads);
+  return {std::move(found)};
 }
 
 }  // namespace butterfly::detail

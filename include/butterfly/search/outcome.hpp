@@ -1,10 +1,6 @@
-// What a search hands back.
+// What one level of the paper's search finds.
 #pragma once
 
-#include <cstdint>
-#include <vector>
-
-#include "butterfly/structure/orders.hpp"
 #include "butterfly/structure/partition.hpp"
 
 namespace butterfly {
@@ -19,14 +15,4 @@ struct LevelOutcome {
   int iterations;  ///< Those that the run took.
 };
 
-namespace detail {
-
-/// A search that is cancelled returns the best that it has, and the given order at worst.
-struct SearchOutcome {
-  Orders trees;
-  bool consistent = true;  ///< False when the partitions of the levels do not nest.
-  std::vector<LevelOutcome> levels{};
-};
-
-}  // namespace detail
 }  // namespace butterfly

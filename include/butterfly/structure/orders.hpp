@@ -11,6 +11,7 @@ struct Orders {
   Indices cols;
 
   Orders transposed() const { return {cols, rows}; }
+  bool operator==(const Orders& other) const { return rows == other.rows && cols == other.cols; }
 };
 
 inline Orders given_order(Index rows, Index cols) {

@@ -21,14 +21,14 @@ struct Slice {
 struct Block {
   Slice rows;
   Index cols;  ///< Those that have coefficients.
-  Index first_pick;
+  Index first_index;
   Index first_value;
 };
 
 /// A sparse factor, each of whose rows lies in at most one block.
 ///
 /// A block's `picks` name its columns, and its `values` come column by column. In an interpolative
-/// factor the block is [I T]: its picks begin with one for each row, and only T is stored.
+/// factor the block is [I T]: its indices begin with one for each row, and only T is stored.
 template <class Scalar>
 struct BlockFactor {
   /// The kernels read whole registers, so zeros follow the last value.
@@ -37,10 +37,10 @@ struct BlockFactor {
   Index rows = 0;
   Index cols;
   bool interpolative;
-  Index pick_count = 0;
+  Index index_count = 0;
   Index value_count = 0;
   std::vector<Block> blocks;
-  std::vector<std::uint32_t> picks;
+  std::vector<std::uint32_t> indices;
   std::vector<Scalar> values;
 
   BlockFactor(Index inputs, bool is_interpolative)
@@ -51,27 +51,28 @@ struct BlockFactor {
     if (block_rows.count == 0) return;
     rows = std::max(rows, block_rows[block_rows.count - 1] + 1);
     if (block_cols == 0 && !interpolative) return;
-    blocks.push_back({block_rows, block_cols, pick_count, value_count});
-    pick_count += passed(blocks.back()) + block_cols;
+    blocks.push_back({block_rows, block_cols, index_count, value_count});
+    index_count += passed(blocks.back()) + block_cols;
     value_count += block_rows.count * block_cols;
   }
 
   void allocate() {
-    picks.resize(pick_count);
+    indices.resize(index_count);
     values.resize(value_count + padding);
   }
 
   /// The inputs that a block passes on as they are.
   Index passed(const Block& block) const { return interpolative ? block.rows.count : 0; }
-  std::uint32_t* picks_of(const Block& block) { return picks.data() + block.first_pick; }
-  const std::uint32_t* picks_of(const Block& block) const {
-    return picks.data() + block.first_pick;
+  std::uint32_t* indices_of(const Block& block) { return indices.data() + block.first_index; }
+  const std::uint32_t* indices_of(const Block& block) const {
+    return indices.data() + block.first_index;
   }
   Scalar* values_of(const Block& block) { return values.data() + block.first_value; }
   const Scalar* values_of(const Block& block) const { return values.data() + block.first_value; }
 };
 
-/// Wire i starts as x[input[i]], passes the factors from last to first, and ends as y[output[i]].
+/// Position i starts as x[input[i]], passes the factors from last to first, and ends as
+/// y[output[i]].
 template <class Scalar>
 struct BlockChain {
   Indices input;
@@ -82,6 +83,17 @@ struct BlockChain {
     Index count = 0;
     for (const BlockFactor<Scalar>& factor : factors) count += factor.value_count;
     return count;
+  }
+
+  /// Once its factors are allocated.
+  Index bytes() const {
+    Index sum = (length(input) + length(output)) * Index{sizeof(Index)};
+    for (const BlockFactor<Scalar>& factor : factors) {
+      sum += length(factor.blocks) * Index{sizeof(Block)} +
+             factor.index_count * Index{sizeof(std::uint32_t)} +
+             (factor.value_count + factor.padding) * Index{sizeof(Scalar)};
+    }
+    return sum;
   }
 };
 

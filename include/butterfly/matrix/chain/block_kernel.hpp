@@ -12,7 +12,7 @@
 namespace butterfly::detail {
 
 /// Without vector registers, a panel is a single vector already.
-inline constexpr bool has_vector_wires = register_bytes > 0;
+inline constexpr bool has_vector_kernel = register_bytes > 0;
 
 /// The coefficients are read once and in order, but too irregularly for the processor to keep
 /// ahead.
@@ -22,10 +22,10 @@ BUTTERFLY_INLINE void prefetch_beyond(const void* values) {
   prefetch(reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(values) + ahead));
 }
 
-/// The wires of one vector, as interleaved scalars.
+/// The positions of one vector, as interleaved scalars.
 template <class Scalar>
-struct VectorWires {
-  using Wire = Scalar;
+struct VectorKernel {
+  using Element = Scalar;
   using Real = RealOf<Scalar>;
   using V = Simd<Real>;
   static constexpr int lanes = lane_count<V>();
@@ -35,12 +35,12 @@ struct VectorWires {
 
   template <int Packs>
   static BUTTERFLY_INLINE void sum_columns(const Scalar* values, Index height, Index cols,
-                                           const std::uint32_t* picks, const Scalar* in,
+                                           const std::uint32_t* indices, const Scalar* in,
                                            Scalar* sums) {
     std::array<V, Packs> by_real{};
     [[maybe_unused]] std::array<V, Packs> by_imaginary{};
     for (Index j = 0; j < cols; ++j, values += height) {
-      const Real* const x = as_reals(in + picks[j]);
+      const Real* const x = as_reals(in + indices[j]);
       prefetch_beyond(values);
       BUTTERFLY_UNROLL
       for (int k = 0; k < Packs; ++k) {
@@ -57,24 +57,26 @@ struct VectorWires {
     }
   }
 
-  /// sums[i] = the sum over j of values[i + j height] in[picks[j]], for i below `count`.
+  /// sums[i] = the sum over j of values[i + j height] in[indices[j]], for i below `count`.
   static BUTTERFLY_INLINE void forward(const Scalar* values, Index height, Index count, Index cols,
-                                       const std::uint32_t* picks, const Scalar* in, Scalar* sums) {
+                                       const std::uint32_t* indices, const Scalar* in,
+                                       Scalar* sums) {
     switch ((count * parts<Scalar> - 1) / lanes) {
       case 0:
-        return sum_columns<1>(values, height, cols, picks, in, sums);
+        return sum_columns<1>(values, height, cols, indices, in, sums);
       case 1:
-        return sum_columns<2>(values, height, cols, picks, in, sums);
+        return sum_columns<2>(values, height, cols, indices, in, sums);
       case 2:
-        return sum_columns<3>(values, height, cols, picks, in, sums);
+        return sum_columns<3>(values, height, cols, indices, in, sums);
       default:
-        return sum_columns<most_packs>(values, height, cols, picks, in, sums);
+        return sum_columns<most_packs>(values, height, cols, indices, in, sums);
     }
   }
 
-  /// out[picks[j]] += the sum over i of values[i + j height] in[i]. `in` is zero from `count` on.
+  /// out[indices[j]] += the sum over i of values[i + j height] in[i]. `in` is zero from `count` on.
   static BUTTERFLY_INLINE void backward(const Scalar* values, Index height, Index count, Index cols,
-                                        const std::uint32_t* picks, const Scalar* in, Scalar* out) {
+                                        const std::uint32_t* indices, const Scalar* in,
+                                        Scalar* out) {
     for (Index j = 0; j < cols; ++j, values += height) {
       V straight{};
       [[maybe_unused]] V crossed{};
@@ -89,59 +91,59 @@ struct VectorWires {
         const V real = straight - shuffle<SwapLanes<1>>(straight, straight);
         const V imaginary = crossed + shuffle<SwapLanes<1>>(crossed, crossed);
         const V both = sum_strided<2>(shuffle<ExchangeBlocks<1, 0>>(real, imaginary));
-        out[picks[j]] += Scalar(both[0], both[1]);
+        out[indices[j]] += Scalar(both[0], both[1]);
       } else {
-        out[picks[j]] += sum_lanes(straight);
+        out[indices[j]] += sum_lanes(straight);
       }
     }
   }
 };
 
-/// The wires of a panel, one pack each.
+/// The positions of a panel, one pack each.
 template <class Scalar>
-struct PanelWires {
-  using Wire = Pack<Scalar>;
+struct PanelKernel {
+  using Element = Pack<Scalar>;
   static constexpr Index band = 8 / parts<Scalar>;
 
   static BUTTERFLY_INLINE void forward(const Scalar* values, Index height, Index /*count*/,
-                                       Index cols, const std::uint32_t* picks, const Wire* in,
-                                       Wire* sums) {
-    std::array<Wire, band> z{};
+                                       Index cols, const std::uint32_t* indices, const Element* in,
+                                       Element* sums) {
+    std::array<Element, band> z{};
     for (Index j = 0; j < cols; ++j, values += height) {
-      const Wire x = in[picks[j]];
+      const Element x = in[indices[j]];
       BUTTERFLY_UNROLL
-      for (int k = 0; k < band; ++k) z[k] = z[k].plus(Wire::all(values[k]), x);
+      for (int k = 0; k < band; ++k) z[k] = z[k].plus(Element::all(values[k]), x);
     }
     BUTTERFLY_UNROLL
     for (int k = 0; k < band; ++k) sums[k] = z[k];
   }
 
   static BUTTERFLY_INLINE void backward(const Scalar* values, Index height, Index /*count*/,
-                                        Index cols, const std::uint32_t* picks, const Wire* in,
-                                        Wire* out) {
+                                        Index cols, const std::uint32_t* indices, const Element* in,
+                                        Element* out) {
     for (Index j = 0; j < cols; ++j, values += height) {
-      Wire sum = out[picks[j]];
+      Element sum = out[indices[j]];
       BUTTERFLY_UNROLL
-      for (int k = 0; k < band; ++k) sum = sum.plus(Wire::all(values[k]), in[k]);
-      out[picks[j]] = sum;
+      for (int k = 0; k < band; ++k) sum = sum.plus(Element::all(values[k]), in[k]);
+      out[indices[j]] = sum;
     }
   }
 };
 
 /// out = factor in, on the rows of the blocks from `first` to `last`.
-template <class Wires, class Scalar, class Wire = typename Wires::Wire>
-void apply_blocks(const BlockFactor<Scalar>& factor, Index first, Index last, const Wire* in,
-                  Wire* out) {
-  std::array<Wire, Wires::band> sums;
+template <class Kernel, class Scalar, class Element = typename Kernel::Element>
+void apply_blocks(const BlockFactor<Scalar>& factor, Index first, Index last, const Element* in,
+                  Element* out) {
+  std::array<Element, Kernel::band> sums;
   for (Index b = first; b < last; ++b) {
     const Block block = factor.blocks[b];
-    const std::uint32_t* const picks = factor.picks_of(block);
-    for (Index top = 0; top < block.rows.count; top += Wires::band) {
-      const Index count = std::min(Wires::band, block.rows.count - top);
-      Wires::forward(factor.values_of(block) + top, block.rows.count, count, block.cols,
-                     picks + factor.passed(block), in, sums.data());
+    const std::uint32_t* const indices = factor.indices_of(block);
+    for (Index top = 0; top < block.rows.count; top += Kernel::band) {
+      const Index count = std::min(Kernel::band, block.rows.count - top);
+      Kernel::forward(factor.values_of(block) + top, block.rows.count, count, block.cols,
+                      indices + factor.passed(block), in, sums.data());
       if (factor.interpolative) {
-        for (Index i = 0; i < count; ++i) out[block.rows[top + i]] = sums[i] + in[picks[top + i]];
+        for (Index i = 0; i < count; ++i) out[block.rows[top + i]] = sums[i] + in[indices[top + i]];
       } else {
         for (Index i = 0; i < count; ++i) out[block.rows[top + i]] = sums[i];
       }
@@ -150,18 +152,18 @@ void apply_blocks(const BlockFactor<Scalar>& factor, Index first, Index last, co
 }
 
 /// out += factor^T in.
-template <class Wires, class Scalar, class Wire = typename Wires::Wire>
-void add_transposed_blocks(const BlockFactor<Scalar>& factor, const Wire* in, Wire* out) {
+template <class Kernel, class Scalar, class Element = typename Kernel::Element>
+void add_transposed_blocks(const BlockFactor<Scalar>& factor, const Element* in, Element* out) {
   for (const Block block : factor.blocks) {
-    const std::uint32_t* const picks = factor.picks_of(block);
+    const std::uint32_t* const indices = factor.indices_of(block);
     for (Index i = 0; i < factor.passed(block); ++i)
-      out[picks[i]] = out[picks[i]] + in[block.rows[i]];
-    for (Index top = 0; top < block.rows.count; top += Wires::band) {
-      const Index count = std::min(Wires::band, block.rows.count - top);
-      std::array<Wire, Wires::band> taken{};
+      out[indices[i]] = out[indices[i]] + in[block.rows[i]];
+    for (Index top = 0; top < block.rows.count; top += Kernel::band) {
+      const Index count = std::min(Kernel::band, block.rows.count - top);
+      std::array<Element, Kernel::band> taken{};
       for (Index i = 0; i < count; ++i) taken[i] = in[block.rows[top + i]];
-      Wires::backward(factor.values_of(block) + top, block.rows.count, count, block.cols,
-                      picks + factor.passed(block), taken.data(), out);
+      Kernel::backward(factor.values_of(block) + top, block.rows.count, count, block.cols,
+                       indices + factor.passed(block), taken.data(), out);
     }
   }
 }

@@ -14,21 +14,21 @@ namespace butterfly::detail {
 
 /// Takes `in` through all the factors, with `out` as the other buffer. Returns the one with the
 /// result.
-template <class Wires, class Scalar, class Wire = typename Wires::Wire>
-Wire* run_chain(const BlockChain<Scalar>& chain, bool transposed, Wire* in, Wire* out,
-                int threads) {
+template <class Kernel, class Scalar, class Element = typename Kernel::Element>
+Element* run_chain(const BlockChain<Scalar>& chain, bool transposed, Element* in, Element* out,
+                   int threads) {
   constexpr Index values_per_task = Index{1} << 16;
   for (Index k = 0, count = length(chain.factors); k < count; ++k, std::swap(in, out)) {
     const BlockFactor<Scalar>& factor = chain.factors[transposed ? k : count - 1 - k];
-    std::fill_n(out, transposed ? factor.cols : factor.rows, Wire{});
+    std::fill_n(out, transposed ? factor.cols : factor.rows, Element{});
     if (transposed) {
-      add_transposed_blocks<Wires>(factor, in, out);
+      add_transposed_blocks<Kernel>(factor, in, out);
       continue;
     }
     const Index blocks = length(factor.blocks);
     parallel_ranges(
         blocks, blocks / (1 + factor.value_count / values_per_task) + 1, threads,
-        [&](Index first, Index last) { apply_blocks<Wires>(factor, first, last, in, out); });
+        [&](Index first, Index last) { apply_blocks<Kernel>(factor, first, last, in, out); });
   }
   return in;
 }
@@ -46,18 +46,18 @@ void apply_chain(const BlockChain<Scalar>& chain, Variant variant, View<Scalar> 
   const auto turned = [&](Scalar value) { return variant.conjugated ? conjugate(value) : value; };
 
   // A panel costs the same however full it is: about as much as three vectors one by one.
-  const Index singles = has_vector_wires && x.cols % P::lanes < 3 ? x.cols % P::lanes : 0;
+  const Index singles = has_vector_kernel && x.cols % P::lanes < 3 ? x.cols % P::lanes : 0;
   const Index in_panels = x.cols - singles;
   const Index panels = (in_panels + P::lanes - 1) / P::lanes;
-  const auto apply_panel = [&](Index first, Index last, P* wires) {
+  const auto apply_panel = [&](Index first, Index last, P* z) {
     const auto lanes = [&](Index i) {
-      return Planar<Scalar>{reinterpret_cast<RealOf<Scalar>*>(wires + i), P::lanes};
+      return Planar<Scalar>{reinterpret_cast<RealOf<Scalar>*>(z + i), P::lanes};
     };
     for (Index i = 0; i < x.rows; ++i) {
-      wires[i] = P{};
+      z[i] = P{};
       for (Index j = first; j < last; ++j) lanes(i).set(j - first, turned(x(input[i], j)));
     }
-    wires = run_chain<PanelWires<Scalar>>(chain, variant.transposed, wires, wires + widest, 1);
+    z = run_chain<PanelKernel<Scalar>>(chain, variant.transposed, z, z + widest, 1);
     for (Index i = 0; i < y.rows; ++i) {
       for (Index j = first; j < last; ++j) y(output[i], j) = turned(lanes(i).get(j - first));
     }
@@ -71,15 +71,14 @@ void apply_chain(const BlockChain<Scalar>& chain, Variant variant, View<Scalar> 
       apply_panel(first, std::min(in_panels, first + P::lanes), buffers.as<P>());
     }
   });
-  if constexpr (has_vector_wires) {
+  if constexpr (has_vector_kernel) {
     if (singles == 0) return;
     const Scratch buffers(2 * widest, sizeof(Scalar));
     for (Index j = in_panels; j < x.cols; ++j) {
-      auto* wires = buffers.as<Scalar>();
-      for (Index i = 0; i < x.rows; ++i) wires[i] = turned(x(input[i], j));
-      wires =
-          run_chain<VectorWires<Scalar>>(chain, variant.transposed, wires, wires + widest, threads);
-      for (Index i = 0; i < y.rows; ++i) y(output[i], j) = turned(wires[i]);
+      auto* z = buffers.as<Scalar>();
+      for (Index i = 0; i < x.rows; ++i) z[i] = turned(x(input[i], j));
+      z = run_chain<VectorKernel<Scalar>>(chain, variant.transposed, z, z + widest, threads);
+      for (Index i = 0; i < y.rows; ++i) y(output[i], j) = turned(z[i]);
     }
   }
 }

@@ -10,8 +10,8 @@
 
 namespace butterfly::detail {
 
-/// Wire i starts as x[input[i]] and ends as y[output[i]]. Stage t, the factor X(L - t), turns
-/// the wires z into own(i, t) z[i] + cross(i, t) z[i ^ 2^t].
+/// Position i starts as x[input[i]] and ends as y[output[i]]. Stage t, the factor X(L - t), turns
+/// the positions z into own(i, t) z[i] + cross(i, t) z[i ^ 2^t].
 template <class Scalar>
 struct Network {
   Indices input;
@@ -21,7 +21,7 @@ struct Network {
 
   Index size() const { return own.rows(); }
   Index stages() const { return own.cols(); }
-  /// 0 at size one, where the only wire is its own partner and `cross` is zero.
+  /// 0 at size one, where the only position is its own partner and `cross` is zero.
   Index stride(Index stage) const { return power_of_two(stage) & (size() - 1); }
 };
 
@@ -34,7 +34,7 @@ Network<Scalar> zero_network(const Indices& row_order, const Indices& column_ord
           Matrix<Scalar>::Zero(n, stages)};
 }
 
-/// The stages in reverse. Bit-reversing the wires makes the strides grow again.
+/// The stages in reverse. Bit-reversing the positions makes the strides grow again.
 template <class Scalar>
 Network<Scalar> transposed(const Network<Scalar>& network) {
   const Indices reversed = bit_reversal(network.size());

@@ -37,8 +37,8 @@ template <class Scalar>
 void load_panel(const Plan<Scalar>& plan, View<Scalar> x, RealOf<Scalar>* work) {
   using P = Pack<Scalar>;
   using V = typename P::V;
-  const std::uint32_t* const wires = plan.input.data();
-  const auto pack_of = [=](Index i) { return work + wires[i] * reals_per_pack<Scalar>; };
+  const std::uint32_t* const positions = plan.input.data();
+  const auto pack_of = [=](Index i) { return work + positions[i] * reals_per_pack<Scalar>; };
   if (moves_by_tiles<Scalar>(x)) {
     for (Index i = 0; i < x.rows; i += tile_rows<Scalar>) {
       prefetch_tile(x, i);
@@ -68,14 +68,14 @@ template <bool Scaled, class Scalar>
 bool unload_panel(const Plan<Scalar>& plan, const RealOf<Scalar>* work, StridedView<Scalar> y) {
   using P = Pack<Scalar>;
   using V = typename P::V;
-  const std::uint32_t* const wires = plan.output.data();
+  const std::uint32_t* const positions = plan.output.data();
   const auto* const diagonal = plan.coefficients.data() + plan.diagonal_offset;
-  V poison{};
+  V overflow{};
   const auto row = [&](Index i) {
-    P z = P::read(work + wires[i] * reals_per_pack<Scalar>);
+    P z = P::read(work + positions[i] * reals_per_pack<Scalar>);
     if constexpr (Scaled) {
       z = z * Stage<Scalar, Layout::panel, true>::coefficient(diagonal + i * parts<Scalar>);
-      poison += z.poison();
+      overflow += z.nan_unless_finite();
     }
     return z;
   };
@@ -104,7 +104,7 @@ bool unload_panel(const Plan<Scalar>& plan, const RealOf<Scalar>* work, StridedV
       for (Index j = 0; j < y.cols; ++j) y(i, j) = values[j];
     }
   }
-  return sum_lanes(poison) == 0;
+  return sum_lanes(overflow) == 0;
 }
 
 /// Y = B X for at most a register of columns. Returns false, with Y unspecified, when the scaled

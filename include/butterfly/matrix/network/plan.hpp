@@ -12,8 +12,8 @@ namespace butterfly::detail {
 
 /// What the lanes of a register hold.
 enum class Layout {
-  single,  ///< Consecutive wires of one vector.
-  panel,   ///< One wire of several vectors, which share each coefficient.
+  single,  ///< Consecutive positions of one vector.
+  panel,   ///< One position of several vectors, which share each coefficient.
 };
 
 /// The stages that one pass keeps in registers: as many as fit beside their coefficients.
@@ -34,9 +34,10 @@ struct Plan {
   bool scaled = false;
   Index size = 0;
   Index packs = 0;
-  /// For a single vector, the entry of x that each wire takes. For a panel, each entry's wire.
+  /// For a single vector, the entry of x that each position takes. For a panel, each entry's
+  /// position.
   std::vector<std::uint32_t> input;
-  std::vector<std::uint32_t> output;  ///< The wire of each entry of y.
+  std::vector<std::uint32_t> output;  ///< The position of each entry of y.
   std::vector<Pass> passes;
   Index diagonal_offset = 0;
   /// The stages within a pack, then the passes, then the diagonal.
@@ -70,16 +71,16 @@ std::optional<std::vector<Scalar>> move_scales_to_the_end(Network<Scalar>& netwo
   return std::vector<Scalar>(scale.begin(), scale.end());
 }
 
-/// Appends coefficients to a plan, one pack of `width` wires at a time.
+/// Appends coefficients to a plan, one pack of `width` positions at a time.
 template <class Scalar>
 struct PlanWriter {
   Plan<Scalar>& plan;
   Index width;
   Index offset = 0;
 
-  void put(const Scalar* wires) {
+  void put(const Scalar* positions) {
     const Planar<Scalar> pack{plan.coefficients.data() + offset, width};
-    for (Index lane = 0; lane < width; ++lane) pack.set(lane, wires[lane]);
+    for (Index lane = 0; lane < width; ++lane) pack.set(lane, positions[lane]);
     offset += width * parts<Scalar>;
   }
 
@@ -104,7 +105,7 @@ struct PlanWriter {
 };
 
 /// The plan in the scaled form if `may_scale` and the network allows it, else in the plain form.
-/// Layout::single needs at least a register of wires.
+/// Layout::single needs at least a register of positions.
 template <class Scalar>
 Plan<Scalar> make_plan(Network<Scalar> network, Layout layout, bool may_scale) {
   const Index n = network.size();

@@ -1,4 +1,4 @@
-// A plan applied to one vector, with consecutive wires in the lanes of each register.
+// A plan applied to one vector, with consecutive positions in the lanes of each register.
 #pragma once
 
 #include <atomic>
@@ -74,17 +74,17 @@ template <bool Scaled, class Scalar>
 bool finish_single(const Plan<Scalar>& plan, RealOf<Scalar>* work, Index first, Index last) {
   using P = Pack<Scalar>;
   const auto* const diagonal = plan.coefficients.data() + plan.diagonal_offset;
-  typename P::V poison{};
+  typename P::V overflow{};
   for (Index k = first * reals_per_pack<Scalar>; k < last * reals_per_pack<Scalar>;
        k += reals_per_pack<Scalar>) {
     P z = P::read(work + k);
     if constexpr (Scaled) {
       z = z * P::read(diagonal + k);
-      poison += z.poison();
+      overflow += z.nan_unless_finite();
     }
     z.write_interleaved(work + k);
   }
-  return sum_lanes(poison) == 0;
+  return sum_lanes(overflow) == 0;
 }
 
 /// y = B x. Returns false, with y unspecified, when the scaled form met a value that is not finite.

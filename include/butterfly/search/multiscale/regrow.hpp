@@ -8,9 +8,9 @@
 
 #include "butterfly/cluster/affinity.hpp"
 #include "butterfly/cluster/bisection.hpp"
+#include "butterfly/detail/context.hpp"
 #include "butterfly/detail/view.hpp"
-#include "butterfly/factor/grid.hpp"
-#include "butterfly/search/context.hpp"
+#include "butterfly/structure/levels.hpp"
 #include "butterfly/structure/orders.hpp"
 
 namespace butterfly::detail {
@@ -94,7 +94,7 @@ class Regrower {
     }
     const auto count = std::min<Index>({room, recipe_.most_explicit / 4, 256});
     const Indices landmarks =
-        thinned(first_indices(length(rows)), {0, length(rows)}, count, context.random);
+        stratified_sample(first_indices(length(rows)), {0, length(rows)}, count, context.random);
     Indices chosen = landmarks;
     for (Index& row : chosen) row = rows[row];
     return Graph(affinity(gather(chosen, sample, context), all, sample.scales, context.threads,
@@ -119,12 +119,12 @@ class Regrower {
     Indices groups = first_indices(power_of_two(depth));
     if (recipe_.likeness == Likeness::matched) {
       const Index width = std::min<Index>(64, (n >> depth) + 1);
-      groups = thinned(groups, {0, length(groups)},
-                       std::max<Index>(1, recipe_.most_columns / width), random);
+      groups = stratified_sample(groups, {0, length(groups)},
+                                 std::max<Index>(1, recipe_.most_columns / width), random);
     }
     for (const Index g : groups) {
       const Index most = std::max<Index>(2, recipe_.most_columns / length(groups));
-      const Indices some = thinned(cols_, node_span(n, depth, g), most, random);
+      const Indices some = stratified_sample(cols_, node_span(n, depth, g), most, random);
       sample.cols.insert(sample.cols.end(), some.begin(), some.end());
       sample.scales.edges.push_back(length(sample.cols));
     }

@@ -5,7 +5,7 @@
 #include <cmath>
 #include <vector>
 
-#include "butterfly/factor/hierarchical.hpp"
+#include "butterfly/factor/rank_one/sweep.hpp"
 
 namespace butterfly::detail {
 
@@ -18,7 +18,7 @@ class BestTrees {
   /// Keeps `trees` if they are better, and returns their sweep either way.
   Sweep<Scalar> offer(const Orders& trees) {
     Sweep<Scalar> swept = sweep(trees);
-    if (swept.losses.lost() < losses_.lost()) {
+    if (swept.losses.lost < losses_.lost) {
       trees_ = trees;
       losses_ = swept.losses;
     }
@@ -43,7 +43,7 @@ class BestTrees {
     double all = 0;
     for (Index nodes = n / 2; nodes >= 2; nodes /= 2)
       all += static_cast<double>(nodes) * freedom(nodes);
-    const double variance = losses_.lost() / all;
+    const double variance = losses_.lost / all;
     // Wilson and Hilferty's cube root makes a chi-squared variable nearly normal.
     const auto deviations = [&](double lost, double degrees) {
       const double spread = 2 / (9 * degrees * parts<Scalar>);
@@ -52,7 +52,7 @@ class BestTrees {
     constexpr double most_for_a_merge = 4.5;  // One in 300,000 by chance.
     constexpr double most_for_a_stage = 3.5;
     // Where another attempt takes seconds, flaws worth two parts in 10,000 of the error may stay.
-    double pardoned = n >= 2048 ? 4e-4 * losses_.lost() : 0;
+    double pardoned = n >= 2048 ? 4e-4 * losses_.lost : 0;
     for (Index nodes = n / 2; nodes >= 2; nodes /= 2) {
       double stage = 0;
       for (Index node = nodes; node < 2 * nodes; ++node) {
@@ -70,7 +70,7 @@ class BestTrees {
   }
 
  private:
-  Sweep<Scalar> sweep(const Orders& trees) const { return hierarchical_sweep(a_, trees, threads_); }
+  Sweep<Scalar> sweep(const Orders& trees) const { return rank_one_sweep(a_, trees, threads_); }
 
   Scaled<Scalar> a_;
   int threads_;

@@ -150,7 +150,7 @@ Sides fresh_sides(const Lines<Scalar>& pairs, int roots, bool thorough, Context&
   Indices drawn = context.random.permutation(pairs.count() / 2);
   Lines<Scalar> sample{{}, pairs.size, pairs.width};
   for (Index k = 0; k < 2 * count; ++k) sample.at.push_back(pairs.at[2 * drawn[k / 2] + k % 2]);
-  const PlanarLines<Scalar> copies(pairs.size, roots > 0 ? 2 * count : 0);
+  const Columns<Scalar> copies(pairs.size, roots > 0 ? 2 * count : 0, Uninitialized{});
   context.for_ranges(roots > 0 ? 2 * count : 0, pairs.size, [&](Index first, Index last) {
     for (Index k = first; k < last; ++k) {
       compress(sample.at[k], pairs.size, roots, copies[k]);

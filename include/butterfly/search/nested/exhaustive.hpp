@@ -34,8 +34,7 @@ void search_exhaustively(BestTrees<Scalar>& best, const Tracker& tracker) {
     for (const Indices& cols : orders) {
       double first_stage = 0;
       for (Index k = 0; k < n; k += 2) first_stage += lost[cols[k] * n + cols[k + 1]];
-      if (first_stage < best.losses().lost() + rounding && !best.is_exact())
-        best.offer({rows, cols});
+      if (first_stage < best.losses().lost + rounding && !best.is_exact()) best.offer({rows, cols});
     }
   }
 }

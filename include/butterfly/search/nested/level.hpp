@@ -11,9 +11,9 @@
 #include <functional>
 #include <vector>
 
-#include "butterfly/detail/vectors.hpp"
-#include "butterfly/factor/hierarchical.hpp"
-#include "butterfly/search/context.hpp"
+#include "butterfly/detail/context.hpp"
+#include "butterfly/factor/rank_one/sweep.hpp"
+#include "butterfly/linalg/columns.hpp"
 
 namespace butterfly::detail {
 
@@ -80,7 +80,7 @@ std::array<Gram<Scalar>, 2> half_grams(Planar<Scalar> x, Planar<Scalar> y, const
 template <class Scalar>
 class Level {
  public:
-  explicit Level(Index n) : storage_(n + padding, n) {}
+  explicit Level(Index n) : storage_(n + padding, n, Uninitialized{}) {}
 
   template <class Source>
   void load(Scaled<Source> a, int roots, const Context& context) {
@@ -182,7 +182,7 @@ class Level {
     });
   }
 
-  PlanarLines<Scalar> storage_;
+  Columns<Scalar> storage_;
   Lines<Scalar> lines_{};
   Orders trees_;
 };

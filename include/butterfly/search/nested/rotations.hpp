@@ -42,12 +42,13 @@ class StagePair {
 
   /// The share of a block that rank-one fits would lose, after both its nodes are regrouped.
   double misfit(Index row_node, Index row_way, Index column_node, Index column_way) const {
-    const Index first_wire = (column_node << (t_ + 2)) + reversed_[row_node];
+    const Index first_position = (column_node << (t_ + 2)) + reversed_[row_node];
     const auto entry = [&](Index i, Index j) {
       const Index row = regroupings[row_way][i];
       const Index col = regroupings[column_way][j];
-      return coefficient(t_, first_wire + ((col / 2 * 2 + row / 2) << t_), row / 2 == col % 2) *
-             coefficient(t_ + 1, first_wire + ((row % 2 * 2 + row / 2) << t_), row % 2 == col / 2);
+      return coefficient(t_, first_position + ((col / 2 * 2 + row / 2) << t_), row / 2 == col % 2) *
+             coefficient(t_ + 1, first_position + ((row % 2 * 2 + row / 2) << t_),
+                         row % 2 == col / 2);
     };
     double lost = 0;
     double energy = std::numeric_limits<double>::min();
@@ -63,8 +64,8 @@ class StagePair {
   }
 
  private:
-  Wide<Scalar> coefficient(Index stage, Index wire, bool own) const {
-    return own ? network_.own(wire, stage) : network_.cross(wire, stage);
+  Wide<Scalar> coefficient(Index stage, Index position, bool own) const {
+    return own ? network_.own(position, stage) : network_.cross(position, stage);
   }
 
   const Network<Scalar>& network_;
@@ -115,8 +116,7 @@ void search_rotations(BestTrees<Scalar>& best, Index steps, Context context) {
     Sweep<Scalar> swept = best.offer(*next);
     // A jump may lose what chance loses, but not the structure.
     constexpr double widest_jump = 1.5;
-    if (swept.losses.lost() >=
-        (always ? widest_jump * best.losses().lost() : sweep.losses.lost())) {
+    if (swept.losses.lost >= (always ? widest_jump * best.losses().lost : sweep.losses.lost)) {
       return false;
     }
     trees = std::move(*next);

@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <vector>
 
-#include "butterfly/detail/panels.hpp"
+#include "butterfly/linalg/panels.hpp"
 #include "butterfly/search/nested/level.hpp"
 
 namespace butterfly::detail {
@@ -27,7 +27,7 @@ class Sketch {
     constexpr Index panel = Panels<Scalar>::width;
     context.for_ranges((count_ + panel - 1) / panel, panel * lines.size,
                        [&](Index first, Index last) {
-                         const PlanarLines<Scalar> sums(length(order), 1);
+                         const Columns<Scalar> sums(length(order), 1, Uninitialized{});
                          for (Index k = first * panel; k < std::min(count_, last * panel); ++k) {
                            if (!whole) fold(lines, k, folding, sums[0]);
                            put(k, whole ? lines.at[k] : sums[0], order);

@@ -119,7 +119,7 @@ Guess pairs_on_two_lines(const Lines<Scalar>& lines, Index seeds, Index most_pos
     positions[k] =
         groups[k / width] * lines.width + k % width * stretch + context.random.below(stretch);
   }
-  const PlanarLines<Scalar> sample(size, lines.count());
+  const Columns<Scalar> sample(size, lines.count(), Uninitialized{});
   std::vector<double> energies(lines.count());
   context.for_ranges(lines.count(), 8 * size, [&](Index first, Index last) {
     for (Index line = first; line < last; ++line) {

@@ -11,8 +11,8 @@
 #include <utility>
 #include <vector>
 
-#include "butterfly/factor/sampled/entry_source.hpp"
-#include "butterfly/search/context.hpp"
+#include "butterfly/detail/context.hpp"
+#include "butterfly/search/proposal.hpp"
 #include "butterfly/structure/orders.hpp"
 
 namespace butterfly::detail {
@@ -21,10 +21,7 @@ template <class Field>
 class ExactSearch {
  public:
   ExactSearch(const EntrySource<Field>& source, Context context)
-      : source_(source),
-        context_(std::move(context)),
-        n_(source.rows()),
-        trees_(given_order(n_, n_)) {}
+      : source_(source), context_(context), n_(source.rows()), trees_(given_order(n_, n_)) {}
 
   /// Nothing, when the entries do not bear the structure out.
   std::optional<Orders> run() && {
@@ -42,7 +39,7 @@ class ExactSearch {
   }
 
  private:
-  using Block = typename EntrySource<Field>::Block;
+  using Block = Submatrix<Field>;
   using Pair = std::array<Index, 2>;
   using Key = std::array<double, 4>;
   static constexpr Index none = -1;
@@ -263,5 +260,15 @@ class ExactSearch {
   std::vector<char> live_rows_;
   Indices leaders_;  // For each column node, one of its columns that is not zero.
 };
+
+template <class Scalar>
+Proposals exact_search(const Request<Scalar>& request, const Proposals& /*earlier*/,
+                       const Context& context) {
+  std::optional<Orders> trees = ExactSearch<Wide<Scalar>>(request.source, context).run();
+  if (!trees) return {};
+  Proposal found{std::move(*trees)};
+  found.suits_any_rank = false;
+  return {std::move(found)};
+}
 
 }  // namespace butterfly::detail

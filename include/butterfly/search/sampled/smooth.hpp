@@ -12,8 +12,10 @@
 #include <utility>
 #include <vector>
 
-#include "butterfly/factor/sampled/skeletons.hpp"
-#include "butterfly/search/context.hpp"
+#include "butterfly/detail/context.hpp"
+#include "butterfly/linalg/pivoted_qr.hpp"
+#include "butterfly/search/proposal.hpp"
+#include "butterfly/structure/levels.hpp"
 
 namespace butterfly::detail {
 
@@ -63,7 +65,7 @@ template <class Field>
 class SmoothSearch {
  public:
   SmoothSearch(const EntrySource<Field>& source, Context context)
-      : source_(source), context_(std::move(context)) {}
+      : source_(source), context_(context) {}
 
   /// Nothing, when no two rows and no two columns are alike.
   std::optional<Orders> run() && {
@@ -88,7 +90,7 @@ class SmoothSearch {
   }
 
  private:
-  using Block = typename EntrySource<Field>::Block;
+  using Block = Submatrix<Field>;
   static constexpr Index pair_count = 24;
 
   Index count_of(bool rows) const { return rows ? source_.rows() : source_.cols(); }
@@ -105,12 +107,12 @@ class SmoothSearch {
   /// chance.
   Indices first_neighbours(bool rows) {
     const Index n = count_of(rows);
-    const Indices places =
-        thinned(first_indices(count_of(!rows)), {0, count_of(!rows)}, 384, context_.random);
-    const Indices seeds = thinned(first_indices(n), {0, n}, pair_count, context_.random);
+    const Indices places = stratified_sample(first_indices(count_of(!rows)), {0, count_of(!rows)},
+                                             384, context_.random);
+    const Indices seeds = stratified_sample(first_indices(n), {0, n}, pair_count, context_.random);
     const auto unit_lines = [&](const Indices& lines) {
       Columns<Field> units(0, length(lines));
-      append_rows(units, widened(view_of(read(rows, lines, places)).transposed(), 1.0));
+      units.append_rows(view_of(read(rows, lines, places)).transposed());
       for (Index k = 0; k < length(lines); ++k) {
         const double norm =
             std::sqrt(energy_of(units[k], units.padded()) + std::numeric_limits<double>::min());
@@ -175,7 +177,8 @@ class SmoothSearch {
     constexpr Index tries = 4;
     Indices pairs;
     const Index gaps = length(order) - 1;
-    for (const Index start : thinned(first_indices(gaps), {0, gaps}, pair_count, context_.random)) {
+    for (const Index start :
+         stratified_sample(first_indices(gaps), {0, gaps}, pair_count, context_.random)) {
       Index best = start;
       double least = std::numeric_limits<double>::infinity();
       for (Index k = start; k < std::min(start + tries, gaps); ++k) {
@@ -207,16 +210,35 @@ double roughness(const EntrySource<Field>& source, const Orders& trees, Random r
     const Span rows = node_span(source.rows(), level, random.below(power_of_two(level)));
     const Span cols =
         node_span(source.cols(), depth - level, random.below(power_of_two(depth - level)));
-    typename EntrySource<Field>::Block block{
-        thinned(trees.rows, rows, side, random), thinned(trees.cols, cols, side, random), {}};
+    Submatrix<Field> block{stratified_sample(trees.rows, rows, side, random),
+                           stratified_sample(trees.cols, cols, side, random),
+                           {}};
     source.read(block);
     Columns<Field> sample(0, block.entries.cols());
-    append_rows(sample, block.entries);
+    sample.append_rows(view_of(block.entries));
     const std::vector<double> left = pivoted_qr(sample, 0, 8);
     for (const Index rank : {1, 2, 4, 8})
       sum += std::log(1e-12 + (rank < length(left) ? left[rank] / left[0] : 0));
   }
   return sum;
+}
+
+/// Proposes the trees that it finds if they are smoother than the given order.
+template <class Scalar>
+Proposals smooth_search(const Request<Scalar>& request, const Proposals& /*earlier*/,
+                        const Context& context) {
+  // Half the terms of the roughness fall by a factor of e. Shuffled orders differ by far more.
+  constexpr double clearly_smoother = 48;
+  const EntrySource<Wide<Scalar>>& source = request.source;
+  std::optional<Orders> trees = SmoothSearch<Wide<Scalar>>(source, context).run();
+  if (!trees) return {};
+  const Random places = context.random.fork(0);
+  const double gain = roughness(source, given_order(source.rows(), source.cols()), places) -
+                      roughness(source, *trees, places);
+  if (gain <= 0) return {};
+  Proposal found{std::move(*trees)};
+  found.outclasses_given_order = gain > clearly_smoother;
+  return {std::move(found)};
 }
 
 }  // namespace butterfly::detail

@@ -1,4 +1,8 @@
 // Many vectors side by side, laid out for taking the inner products of all with all.
+//
+// A register holds one entry of several vectors, so a tile of inner products stays in registers and
+// needs no sums across lanes. Columns, one inner product at a time, is several times slower on the
+// short groups that a similarity has: see "Parts" in docs/benchmarks.md.
 #pragma once
 
 #include <algorithm>

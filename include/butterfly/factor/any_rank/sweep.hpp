@@ -1,8 +1,19 @@
 // The factorization for known trees at any shape, with a rank for each block.
 //
-// A level merges sibling column nodes and halves the row nodes. It projects on orthonormal bases,
-// so the energies left out add up to the squared error. It sees all its blocks before it drops
-// anything, so it spends its share of the allowance where that saves most, and passes on the rest.
+// A level merges sibling column nodes and halves the row nodes. For each of its blocks:
+//
+// 1. Load the block: from the matrix at the first level, and later from the two blocks below it,
+//    which have been replaced by their few images.
+// 2. Fit it with orthonormal directions. So the energies left out add up to the squared error.
+// 3. Once all blocks are fitted, drop the directions that buy least for their storage, until the
+//    level's share of the allowance is spent. What it leaves is passed on.
+// 4. Write the directions as G [I T] P. Only T and P are stored, in the level's factor, and the
+// small
+//    G moves into the next one. So no level adds storage.
+//
+// The images that the last level leaves, times their G, are the leftmost factor. With ranks of
+// about k, a level costs O(k) for each entry that it loads, and the first level's N^2 entries
+// dominate.
 #pragma once
 
 #include <algorithm>
@@ -11,20 +22,21 @@
 
 #include "butterfly/detail/threads.hpp"
 #include "butterfly/detail/tracker.hpp"
-#include "butterfly/factor/grid.hpp"
-#include "butterfly/factor/interpolation.hpp"
 #include "butterfly/factor/level_report.hpp"
+#include "butterfly/linalg/interpolative.hpp"
+#include "butterfly/linalg/low_rank.hpp"
 #include "butterfly/matrix/chain/block_chain.hpp"
+#include "butterfly/structure/levels.hpp"
 #include "butterfly/structure/orders.hpp"
 
 namespace butterfly::detail {
 
-/// Energies are those of the scaled matrix.
+/// Energies are those of the scaled matrix. There is at least one level.
 struct SweepRules {
   Levels levels;
   Index most_rank;
-  double allowance;   ///< The energy that may be left out by choice.
-  int jacobi_sweeps;  ///< For a tolerance, more than one gains under a tenth of a percent.
+  double allowance;  ///< The energy that may be left out by choice.
+  JacobiRule jacobi;
 };
 
 template <class Scalar>
@@ -43,7 +55,7 @@ class AdaptiveSweep {
         rules_(rules),
         depth_(rules.levels.depth),
         threads_(threads_for(a.view.rows * a.view.cols, threads)),
-        wires_(a.view.cols) {}
+        width_(a.view.cols) {}
 
   AdaptiveFactors<Scalar> run(const Tracker& tracker) && {
     AdaptiveFactors<Scalar> result{{trees_.cols, trees_.rows, {}}};
@@ -56,24 +68,25 @@ class AdaptiveSweep {
       const double lost = forced + drop_weakest(share - forced);
       result.lost += lost;
       factors.push_back(interpolative_factor());
-      LevelReport report{level, depth - level, 0, std::ldexp(wires_, -depth), std::sqrt(lost)};
-      for (const Piece& piece : pieces_)
-        report.largest_rank = std::max(report.largest_rank, piece.rank());
+      LevelReport report{level, depth - level, 0, std::ldexp(width_, -depth), std::sqrt(lost)};
+      for (const FittedBlock& fitted : blocks_)
+        report.largest_rank = std::max(report.largest_rank, fitted.rank());
       result.levels.push_back(report);
     }
-    factors.push_back(first <= last ? last_factor(last) : dense_factor());
+    factors.push_back(last_factor(last));
     std::reverse(factors.begin(), factors.end());
     return result;
   }
 
  private:
-  /// The block is images W z, where z are the wires that it takes, and later images G z for the
-  /// wires that it gives. Blocks are numbered row node by row node.
-  struct Piece {
+  /// The block is images W z, where z are the inputs that it takes from the working vector,
+  /// from `first_position` on. Once its factor is made, it is images G z for the outputs that it
+  /// gives. Blocks are numbered row node by row node.
+  struct FittedBlock {
     LowRank<Scalar> fit;  // Its directions become the rows of W, and then those of G.
-    Index first_wire = 0;
+    Index first_position = 0;
 
-    Index rank() const { return length(fit.energies); }
+    Index rank() const { return fit.rank(); }
   };
 
   /// Returns the energy that is lost whatever the ranks chosen.
@@ -83,42 +96,49 @@ class AdaptiveSweep {
     const double enough = negligible * share / static_cast<double>(power_of_two(depth_));
     const Index across = power_of_two(depth_ - level);
     const Index parents = std::max<Index>(1, power_of_two(level) / 2);
-    std::vector<Piece> before = std::exchange(pieces_, std::vector<Piece>(power_of_two(depth_)));
+    std::vector<FittedBlock> before =
+        std::exchange(blocks_, std::vector<FittedBlock>(power_of_two(depth_)));
     // Column node by column node, so that the first level finds the matrix in the cache.
     const Index count = parents * across;
-    parallel_ranges(count, std::max<Index>(1, count / 64), threads_, [&](Index from, Index to) {
-      Compressor<Scalar> compressor;
+    constexpr Index tasks = 64;  // Many for each thread, since ranks are uneven.
+    constexpr Index blocks_per_report = 16;
+    parallel_ranges(count, std::max<Index>(1, count / tasks), threads_, [&](Index from, Index to) {
+      LowRankFitter<Scalar> fitter;
       Columns<Scalar> block;
       for (Index k = from; k < to; ++k) {
-        if (k % 16 == 0 || k == from) tracker.step(k, count).report();
+        if (k % blocks_per_report == 0 || k == from) tracker.step(k, count).report();
         const Index c = k / parents;
-        Piece* const pair = before.empty() ? nullptr : &before[2 * (k % parents * across + c)];
+        FittedBlock* const pair =
+            before.empty() ? nullptr : &before[2 * (k % parents * across + c)];
         for (Index r = 2 * (k % parents); r < std::min(2 * (k % parents) + 2, power_of_two(level));
              ++r) {
-          Piece& piece = pieces_[r * across + c];
-          piece.first_wire = load(level, r, c, pair, block);
-          piece.fit = compressor.compress(block, enough, most_directions(), rules_.jacobi_sweeps);
-          turn_into_rows(piece.fit.directions, pair);
+          FittedBlock& fitted = blocks_[r * across + c];
+          fitted.first_position = load(level, r, c, pair, block);
+          fitted.fit = fitter.fit(block, enough, most_directions(), rules_.jacobi);
+          turn_into_rows(fitted.fit.directions, pair);
         }
-        if (pair != nullptr) pair[0] = pair[1] = Piece();
+        if (pair != nullptr) pair[0] = pair[1] = FittedBlock();
       }
     });
     double lost = 0;
-    for (Piece& piece : pieces_) {
-      lost += piece.fit.residual;
-      for (; piece.rank() > rules_.most_rank; piece.fit.energies.pop_back()) {
-        lost += piece.fit.energies.back();
+    for (FittedBlock& fitted : blocks_) {
+      lost += fitted.fit.residual;
+      for (; fitted.rank() > rules_.most_rank; fitted.fit.energies.pop_back()) {
+        lost += fitted.fit.energies.back();
       }
     }
     return lost;
   }
 
   /// Two children have at most twice the rank. A first block may have more, and gets some spare.
-  Index most_directions() const { return 2 * rules_.most_rank + 8; }
+  Index most_directions() const {
+    constexpr Index spare = 8;  // The usual oversampling, with which QLP finds the leading ones.
+    return 2 * rules_.most_rank + spare;
+  }
 
-  /// Fills the block from the matrix, or from the `pair` of pieces below it. Returns its first
-  /// wire.
-  Index load(int level, Index r, Index c, const Piece* pair, Columns<Scalar>& block) const {
+  /// Fills the block from the matrix, or from the `pair` of blocks below it. Returns its first
+  /// position.
+  Index load(int level, Index r, Index c, const FittedBlock* pair, Columns<Scalar>& block) const {
     const Span rows = node_span(a_.view.rows, level, r);
     if (pair == nullptr) {
       const Span cols = node_span(a_.view.cols, depth_ - level, c);
@@ -132,11 +152,11 @@ class AdaptiveSweep {
       for (Index k = 0; k < pair[child].rank(); ++k)
         block.assign(j++, pair[child].fit.images[k] + top);
     }
-    return pair[0].first_wire;
+    return pair[0].first_position;
   }
 
   /// W = directions^H diag(G of the first child, G of the second).
-  static void turn_into_rows(const Columns<Scalar>& directions, const Piece* pair) {
+  static void turn_into_rows(const Columns<Scalar>& directions, const FittedBlock* pair) {
     std::vector<Scalar> weights(directions.rows());
     Columns<Scalar> sum;
     for (Index k = 0; k < directions.count(); ++k) {
@@ -154,8 +174,8 @@ class AdaptiveSweep {
   double drop_weakest(double budget) {
     Indices owners;
     std::vector<double> prices;
-    for (Index b = 0; b < length(pieces_); ++b) {
-      const std::vector<double>& energies = pieces_[b].fit.energies;
+    for (Index b = 0; b < length(blocks_); ++b) {
+      const std::vector<double>& energies = blocks_[b].fit.energies;
       for (Index k = length(energies) - 1; k >= 0 && energies[k] <= budget; --k) {
         owners.push_back(b);
         // Storage goes with the square of the rank, so a late direction saves more.
@@ -166,7 +186,7 @@ class AdaptiveSweep {
     sort_by_key(order, prices);
     double dropped = 0;
     for (const Index k : order) {
-      std::vector<double>& energies = pieces_[owners[k]].fit.energies;
+      std::vector<double>& energies = blocks_[owners[k]].fit.energies;
       if (dropped + energies.back() > budget) continue;
       dropped += energies.back();
       energies.pop_back();
@@ -175,81 +195,64 @@ class AdaptiveSweep {
   }
 
   BlockFactor<Scalar> interpolative_factor() {
-    BlockFactor<Scalar> factor(wires_, true);
+    BlockFactor<Scalar> factor(width_, true);
     Indices numbers;
-    for (const Piece& piece : pieces_) {
+    for (const FittedBlock& fitted : blocks_) {
       numbers.push_back(length(factor.blocks));
-      factor.add_block({factor.rows, piece.rank(), 1}, piece.fit.directions.rows() - piece.rank());
+      factor.add_block({factor.rows, fitted.rank(), 1},
+                       fitted.fit.directions.rows() - fitted.rank());
     }
     factor.allocate();
-    Index wire = 0;
+    Index position = 0;
     Indices outputs;
-    for (const Piece& piece : pieces_) outputs.push_back(std::exchange(wire, wire + piece.rank()));
-    parallel_for(length(pieces_), threads_, [&](Index b) {
-      Piece& piece = pieces_[b];
-      const Index first_input = std::exchange(piece.first_wire, outputs[b]);
-      if (piece.rank() == 0) {
-        piece.fit.directions = {};
+    for (const FittedBlock& fitted : blocks_)
+      outputs.push_back(std::exchange(position, position + fitted.rank()));
+    parallel_for(length(blocks_), threads_, [&](Index b) {
+      FittedBlock& fitted = blocks_[b];
+      const Index first_input = std::exchange(fitted.first_position, outputs[b]);
+      if (fitted.rank() == 0) {
+        fitted.fit.directions = {};
         return;
       }
       const Block& block = factor.blocks[numbers[b]];
-      piece.fit.directions = interpolate(piece.fit.directions, piece.rank(), first_input,
-                                         factor.picks_of(block), factor.values_of(block));
+      fitted.fit.directions = interpolate(fitted.fit.directions, fitted.rank(), first_input,
+                                          factor.indices_of(block), factor.values_of(block));
     });
-    wires_ = factor.rows;
+    width_ = factor.rows;
     return factor;
   }
 
-  /// images G for each piece, with those of one row node side by side.
+  /// images G for each block, with those of one row node side by side.
   BlockFactor<Scalar> last_factor(int level) {
     const Index across = power_of_two(depth_ - level);
-    BlockFactor<Scalar> factor(wires_, false);
+    BlockFactor<Scalar> factor(width_, false);
     Indices nodes;
     for (Index r = 0; r < power_of_two(level); ++r) {
       const Span rows = node_span(a_.view.rows, level, r);
-      const Piece& last = pieces_[(r + 1) * across - 1];
+      const FittedBlock& last = blocks_[(r + 1) * across - 1];
       factor.add_block({rows.first, rows.count, 1},
-                       last.first_wire + last.rank() - pieces_[r * across].first_wire);
+                       last.first_position + last.rank() - blocks_[r * across].first_position);
       nodes.resize(factor.blocks.size(), r);
     }
     factor.allocate();
     parallel_for(length(nodes), threads_, [&](Index b) {
       const Block& block = factor.blocks[b];
-      Piece* const row = &pieces_[nodes[b] * across];
-      std::iota(factor.picks_of(block), factor.picks_of(block) + block.cols, row->first_wire);
+      FittedBlock* const row = &blocks_[nodes[b] * across];
+      std::iota(factor.indices_of(block), factor.indices_of(block) + block.cols,
+                row->first_position);
       Scalar* value = factor.values_of(block);
       Columns<Scalar> sum;
       std::vector<Scalar> weights;
-      for (Piece* piece = row; piece != row + across; *piece++ = Piece()) {
-        weights.resize(piece->rank());
-        for (Index j = 0; j < piece->rank(); ++j) {
-          for (Index k = 0; k < piece->rank(); ++k) weights[k] = piece->fit.directions[k].get(j);
+      for (FittedBlock* fitted = row; fitted != row + across; *fitted++ = FittedBlock()) {
+        weights.resize(fitted->rank());
+        for (Index j = 0; j < fitted->rank(); ++j) {
+          for (Index k = 0; k < fitted->rank(); ++k) weights[k] = fitted->fit.directions[k].get(j);
           sum.reset(block.rows.count, 1);
-          add_combination(sum[0], piece->fit.images, weights.data(), piece->rank());
+          add_combination(sum[0], fitted->fit.images, weights.data(), fitted->rank());
           for (Index i = 0; i < block.rows.count; ++i) *value++ = sum[0].get(i) / a_.scale;
         }
       }
     });
-    return factor;
-  }
-
-  /// The matrix itself, in bands of rows that the product keeps in registers.
-  BlockFactor<Scalar> dense_factor() const {
-    constexpr Index band = 32;
-    BlockFactor<Scalar> factor(wires_, false);
-    for (Index top = 0; top < a_.view.rows; top += band) {
-      factor.add_block({top, std::min(band, a_.view.rows - top), 1}, wires_);
-    }
-    factor.allocate();
-    for (Index j = 0; j < wires_; ++j) {
-      for (const Block& block : factor.blocks) {
-        factor.picks_of(block)[j] = static_cast<std::uint32_t>(j);
-        for (Index i = 0; i < block.rows.count; ++i) {
-          factor.values_of(block)[j * block.rows.count + i] =
-              a_.view(trees_.rows[block.rows[i]], trees_.cols[j]);
-        }
-      }
-    }
     return factor;
   }
 
@@ -258,8 +261,8 @@ class AdaptiveSweep {
   SweepRules rules_;
   int depth_;
   int threads_;
-  Index wires_;  // Those that the last level gave.
-  std::vector<Piece> pieces_;
+  Index width_;  // Of the working vector, after the last level.
+  std::vector<FittedBlock> blocks_;
 };
 
 }  // namespace butterfly::detail

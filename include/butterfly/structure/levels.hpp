@@ -27,7 +27,7 @@ inline Span node_span(Index n, int depth, Index number) {
 }
 
 /// One leaf from each of at most `most` equal stretches of a node.
-inline Indices thinned(const Indices& order, Span node, Index most, Random& random) {
+inline Indices stratified_sample(const Indices& order, Span node, Index most, Random& random) {
   const Index count = std::min(most, node.count);
   const auto edge = [&](std::int64_t k) { return static_cast<Index>(k * node.count / count); };
   Indices leaves(count);
@@ -35,6 +35,11 @@ inline Indices thinned(const Indices& order, Span node, Index most, Random& rand
     leaves[k] = order[node.first + edge(k) + random.below(edge(k + 1) - edge(k))];
   }
   return leaves;
+}
+
+/// Whether a matrix has the shape of the paper's rank-one model.
+inline bool has_rank_one_shape(Index rows, Index cols) {
+  return rows == cols && is_power_of_two(rows);
 }
 
 /// The model's L.
@@ -46,6 +51,8 @@ struct Levels {
   int depth = 0;
   int first = 0;
   int last = -1;
+
+  bool is_empty() const { return last < first; }
 };
 
 /// The levels that have a block of more than `rank` rows and columns.

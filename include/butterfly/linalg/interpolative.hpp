@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cstdint>
 
-#include "butterfly/factor/low_rank.hpp"
+#include "butterfly/linalg/columns.hpp"
 
 namespace butterfly::detail {
 
@@ -15,7 +15,7 @@ namespace butterfly::detail {
 /// `values`. Returns the rows of G, and spoils `rows`.
 template <class Scalar>
 Columns<Scalar> interpolate(const Columns<Scalar>& rows, Index k, Index first_input,
-                            std::uint32_t* picks, Scalar* values) {
+                            std::uint32_t* indices, Scalar* values) {
   const Index m = rows.rows();
   Columns<Scalar> original(m, k);
   for (Index i = 0; i < k; ++i) original.assign(i, rows[i]);
@@ -35,7 +35,7 @@ Columns<Scalar> interpolate(const Columns<Scalar>& rows, Index k, Index first_in
   }
   Columns<Scalar> carried(k, k);
   for (Index j = 0; j < m; ++j) {
-    picks[j] = static_cast<std::uint32_t>(first_input + inputs[j]);
+    indices[j] = static_cast<std::uint32_t>(first_input + inputs[j]);
     for (Index i = 0; i < k; ++i) {
       if (j < k) {
         carried[i].set(j, original[i].get(inputs[j]));

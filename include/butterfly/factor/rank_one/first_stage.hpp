@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "butterfly/detail/view.hpp"
-#include "butterfly/factor/line_pair.hpp"
+#include "butterfly/linalg/two_columns.hpp"
 
 namespace butterfly::detail {
 

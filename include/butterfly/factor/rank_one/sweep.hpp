@@ -1,18 +1,24 @@
 // The paper's Algorithm 1: the rank-one factorization for known trees, in O(N^2).
 //
 // Stage t merges sibling column nodes of 2^t leaves, separately on each row node of depth t + 1.
+// There the two columns are multiples of one, which the leading eigenvector of their Gram matrix
+// finds. The eigenvectors are the stage's factor, and the merged columns go on to the next stage,
+// so the data halves each time. What remains after the last merge is the leftmost factor.
+//
 // The merges are orthonormal, so the energies that they leave out add up to the squared error.
 // Going depth first reads the matrix once, with O(N log N) workspace.
+//
+// The sweep for any rank gives the same fit, but takes many times as long ("Parts" in
+// docs/benchmarks.md), and the nested search calls this one in its inner loop.
 #pragma once
 
 #include <numeric>
-#include <optional>
 #include <vector>
 
 #include "butterfly/detail/threads.hpp"
 #include "butterfly/detail/view.hpp"
-#include "butterfly/factor/first_stage.hpp"
-#include "butterfly/factor/level_report.hpp"
+#include "butterfly/factor/rank_one/first_stage.hpp"
+#include "butterfly/linalg/columns.hpp"
 #include "butterfly/matrix/network/network.hpp"
 #include "butterfly/structure/orders.hpp"
 
@@ -23,11 +29,10 @@ struct Losses {
   /// By column node: the root is 1, and node k has the children 2 k and 2 k + 1.
   std::vector<double> merges;
   double kept = 0;
-  double total = 0;
+  double lost = 0;  ///< The sum of `merges`.
 
-  double lost() const { return total; }
-  double energy() const { return lost() + kept; }
-  double relative_error() const { return energy() > 0 ? std::sqrt(lost() / energy()) : 0; }
+  double energy() const { return lost + kept; }
+  double relative_error() const { return energy() > 0 ? std::sqrt(lost / energy()) : 0; }
 };
 
 template <class Scalar>
@@ -37,9 +42,9 @@ struct Sweep {
 };
 
 template <class Scalar>
-class Sweeper {
+class RankOneSweep {
  public:
-  Sweeper(Scaled<Scalar> a, const Orders& trees)
+  RankOneSweep(Scaled<Scalar> a, const Orders& trees)
       : a_(a),
         trees_(trees),
         first_stage_(a, trees.rows),
@@ -51,11 +56,13 @@ class Sweeper {
 
   Sweep<Scalar> run(int threads) && {
     // Enough subtrees to share among threads, but few beside the columns that each one reads.
-    const int height = std::max(std::min(levels_ - 1, 5), levels_ - 5);
+    constexpr int least_height = 5;
+    constexpr int most_top_levels = 5;
+    const int height = std::max(std::min(levels_ - 1, least_height), levels_ - most_top_levels);
     const Index subtrees = n_ == 1 ? 0 : n_ >> height;
-    const PlanarLines<Scalar> tops(n_, subtrees);
+    const Columns<Scalar> tops(n_, subtrees, Uninitialized{});
     parallel_for(subtrees, threads_for(n_ * n_, threads), [&](Index node) {
-      merge_subtree(height, node, tops[node], PlanarLines<Scalar>(n_, height));
+      merge_subtree(height, node, tops[node], Columns<Scalar>(n_, height, Uninitialized{}));
     });
     for (int t = height; t >= 0 && t < levels_ - 1; ++t) {
       for (Index node = 0; node < n_ >> (t + 1); ++node) {
@@ -78,9 +85,9 @@ class Sweeper {
 
  private:
   void store(int stage, Index node, Index row_node, Direction<Scalar> u) {
-    const Index wire = (node << (stage + 1)) + (reversed_[row_node] >> (levels_ - 1 - stage));
-    network_.own(wire, stage) = row_node % 2 == 0 ? u.x : u.y;
-    network_.cross(wire, stage) = row_node % 2 == 0 ? u.y : u.x;
+    const Index position = (node << (stage + 1)) + (reversed_[row_node] >> (levels_ - 1 - stage));
+    network_.own(position, stage) = row_node % 2 == 0 ? u.x : u.y;
+    network_.cross(position, stage) = row_node % 2 == 0 ? u.y : u.x;
   }
 
   void merge(int stage, Index node, Planar<Scalar> x, Planar<Scalar> y, Planar<Scalar> merged) {
@@ -89,7 +96,7 @@ class Sweeper {
                     [&](Index row_node, Direction<Scalar> u) { store(stage, node, row_node, u); });
   }
 
-  void merge_subtree(int height, Index node, Planar<Scalar> line, const PlanarLines<Scalar>& work) {
+  void merge_subtree(int height, Index node, Planar<Scalar> line, const Columns<Scalar>& work) {
     if (height == 0) {
       first_stage_.load(trees_.cols[node], line);
       return;
@@ -120,61 +127,8 @@ class Sweeper {
 /// Factors a square matrix whose size is a power of two. It is fastest on contiguous columns.
 /// An entry that is not finite, or a scale that is too large, gives an energy that is not finite.
 template <class Scalar>
-Sweep<Scalar> hierarchical_sweep(Scaled<Scalar> a, const Orders& trees, int threads) {
-  return Sweeper<Scalar>(a, trees).run(threads);
-}
-
-template <class Scalar>
-struct RankOneFactors {
-  Network<Scalar> network;
-  double relative_error;
-  std::vector<LevelReport> levels;
-};
-
-/// Sweeps along whichever side is contiguous. Without a `scale`, the entries are yet to be checked:
-/// a pass of its own would cost a third of the time, so that waits until the sweep goes wrong.
-template <class Scalar>
-RankOneFactors<Scalar> rank_one_factors(View<Scalar> a, std::optional<RealOf<Scalar>> scale,
-                                        const Orders& trees, int threads) {
-  const bool flip = a.is_row_major();
-  const auto sweep = [&] {
-    return hierarchical_sweep<Scalar>({flip ? a.transposed() : a, *scale},
-                                      flip ? trees.transposed() : trees, threads);
-  };
-  std::optional<Sweep<Scalar>> swept;
-  if (!scale) {
-    // A sample can only understate the largest entry, and the overflow from that shows.
-    RealOf<Scalar> largest = 0;
-    for (Index k = 0; k < a.rows; ++k) {
-      largest = std::max(largest, largest_part(flip ? a(0, k) : a(k, 0)));
-    }
-    scale = unit_scale(largest);
-    if (largest > 0) swept = sweep();
-    if (!swept || !(swept->losses.energy() < std::numeric_limits<RealOf<Scalar>>::max())) {
-      swept.reset();
-      scale = checked_scale("factorize", "A", a);
-    }
-  }
-  if (!swept) swept = sweep();
-
-  Network<Scalar>& network = swept->network;
-  for (Matrix<Scalar>* part : {&network.own, &network.cross}) {
-    Scalar* const last_stage = &(*part)(0, network.stages() - 1);
-    for (Index k = 0; k < a.rows; ++k) last_stage[k] /= *scale;
-    require_no_overflow("factorize", last_stage, a.rows, *scale);
-  }
-  const Losses& losses = swept->losses;
-  const int depth = ceil_log2(a.rows);
-  std::vector<LevelReport> levels;
-  for (int level = 1; level < depth; ++level) {
-    const Index nodes = power_of_two(flip ? level : depth - level);
-    const double lost =
-        std::accumulate(losses.merges.begin() + nodes, losses.merges.begin() + 2 * nodes, 0.0);
-    levels.push_back(
-        {level, depth - level, 1, 1, lost > 0 ? std::sqrt(lost / losses.energy()) : 0});
-  }
-  return {flip ? transposed(network) : std::move(network), losses.relative_error(),
-          std::move(levels)};
+Sweep<Scalar> rank_one_sweep(Scaled<Scalar> a, const Orders& trees, int threads) {
+  return RankOneSweep<Scalar>(a, trees).run(threads);
 }
 
 }  // namespace butterfly::detail

@@ -69,7 +69,7 @@ void set_zero(Planar<Scalar> y, Index n) {
   for_each_pack<Scalar>(n, [&](auto zero, Index k) { y.write(k, zero); });
 }
 
-/// A column of a real matrix. Like PlanarLines, it leaves constness to the caller.
+/// A column of a real matrix. Like Columns, it leaves constness to the caller.
 template <class Real, int Cols>
 Planar<Real> column(const Eigen::Matrix<Real, Eigen::Dynamic, Cols, Eigen::ColMajor>& a,
                     Index j = 0) {

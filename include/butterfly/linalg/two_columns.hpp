@@ -1,6 +1,8 @@
-// The best rank-one fit of two lines, which is the step that the rank-one model repeats.
+// The low-rank fit in closed form, for two columns and rank one.
 //
-// A line is a row or a column, or what merging some of them has left.
+// The best fit of [x y] is along the leading eigenvector of their 2 x 2 Gram matrix. It is the step
+// that the rank-one model repeats, and also one Jacobi rotation of the general fit. A "line" is a
+// row or a column of the matrix, or what merging some of them has left.
 #pragma once
 
 #include <array>
@@ -143,8 +145,8 @@ double merge_lines(Planar<Scalar> x, Planar<Scalar> y, Index n, Index width, Pla
   return with_widest_pack<Scalar>(width, [&](auto pack) {
     using P = decltype(pack);
     // Short runs go in batches, so that their square roots and divisions overlap.
-    constexpr Index most_runs = 8;
-    constexpr Index short_run = 128;
+    constexpr Index most_runs = 8;    // About as many as the processor has in flight.
+    constexpr Index short_run = 128;  // A batch of these still fits the first-level cache.
     const Index batch = width <= short_run ? std::min(most_runs, n / width) : 1;
     std::array<Direction<Scalar>, most_runs> directions;
     double lost = 0;

@@ -1,7 +1,18 @@
 // Any shape, rank and tolerance for known trees, from O(N log N) entries when ranks are bounded.
 //
-// Each block is an interpolative decomposition of its two children's skeleton columns. It is fitted
-// on sampled rows, and the sample grows until fresh rows agree.
+// Each block keeps a few of its columns, its skeleton, of which the others are combinations: an
+// interpolative decomposition. A level merges sibling column nodes and halves the row nodes, so a
+// block's candidates are the skeletons of the two blocks below it. For each block:
+//
+// 1. Read the candidates on a few more rows than there are candidates.
+// 2. Pivoted QR on that sample picks the skeleton, and gives the combinations.
+// 3. Check them on fresh rows. If those fit much worse, add them to the sample and repeat.
+//
+// The combinations are the level's factor. The leftmost one holds the entries of the last
+// skeletons. With ranks of about k, a block reads O(k^2) entries and takes O(k^3) time.
+//
+// The sweep in sweep.hpp needs every entry. For that it knows its error, and stores less ("Parts"
+// in docs/benchmarks.md), so a matrix in memory goes there.
 #pragma once
 
 #include <algorithm>
@@ -10,26 +21,15 @@
 #include <utility>
 #include <vector>
 
-#include "butterfly/detail/threads.hpp"
-#include "butterfly/detail/tracker.hpp"
-#include "butterfly/factor/grid.hpp"
-#include "butterfly/factor/interpolation.hpp"
-#include "butterfly/factor/sampled/entry_source.hpp"
+#include "butterfly/detail/context.hpp"
+#include "butterfly/linalg/interpolative.hpp"
+#include "butterfly/linalg/pivoted_qr.hpp"
 #include "butterfly/matrix/chain/block_chain.hpp"
+#include "butterfly/source/entry_source.hpp"
+#include "butterfly/structure/levels.hpp"
 #include "butterfly/structure/orders.hpp"
 
 namespace butterfly::detail {
-
-template <class Field>
-void append_rows(Columns<Field>& columns, const Matrix<Field>& rows) {
-  Columns<Field> longer(columns.rows() + rows.rows(), rows.cols());
-  for (Index j = 0; j < rows.cols(); ++j) {
-    for (Index i = 0; i < longer.rows(); ++i) {
-      longer[j].set(i, i < columns.rows() ? columns[j].get(i) : rows(i - columns.rows(), j));
-    }
-  }
-  columns = std::move(longer);
-}
 
 struct SkeletonRules {
   int depth;  ///< As in Levels.
@@ -47,7 +47,7 @@ class SkeletonSweep {
         rules_(rules),
         random_(random),
         threads_(threads),
-        wires_(source.cols()) {}
+        width_(source.cols()) {}
 
   BlockChain<Field> run(const Tracker& tracker) && {
     BlockChain<Field> chain{trees_.cols, trees_.rows, {}};
@@ -66,11 +66,14 @@ class SkeletonSweep {
   }
 
  private:
-  using Request = typename EntrySource<Field>::Block;
+  static constexpr Index blocks_per_task = 64;  // About a millisecond.
+  /// The rows that a first sample has beyond its columns, beside the two at the ends.
+  static constexpr Index oversampling = 2;
 
   struct Skeleton {
-    Indices cols;                      // In the user's numbering.
-    std::vector<std::uint32_t> wires;  // Theirs, and until the factor is made, those of the rest.
+    Indices cols;  // In the user's numbering.
+    std::vector<std::uint32_t>
+        positions;  // In the working vector. Until the factor is made, the rest follow.
     std::vector<Field> values;
   };
 
@@ -80,29 +83,34 @@ class SkeletonSweep {
     const Span leaves = level == 0 ? node_span(source_.cols(), rules_.depth, c) : Span{0, 0};
     for (Index k = leaves.first; k < leaves.first + leaves.count; ++k) {
       all.cols.push_back(trees_.cols[k]);
-      all.wires.push_back(static_cast<std::uint32_t>(k));
+      all.positions.push_back(static_cast<std::uint32_t>(k));
     }
     for (Index k = 0; level > 0 && k < 2; ++k) {
       const Skeleton& child = before[2 * ((r / 2 << (rules_.depth - level)) + c) + k];
       all.cols.insert(all.cols.end(), child.cols.begin(), child.cols.end());
-      all.wires.insert(all.wires.end(), child.wires.begin(), child.wires.end());
+      all.positions.insert(all.positions.end(), child.positions.begin(), child.positions.end());
     }
     return all;
+  }
+
+  /// Ranks that keep doubling would use the budget up, so that is foreseen before the work is done.
+  void require_budget_for(const std::vector<Skeleton>& before, int level) const {
+    constexpr int levels_ahead = 4;  // Ranks seldom fall, so the next few cost at least as much.
+    double entries = 0;              // Each block reads about a square of two skeletons' columns.
+    for (const Skeleton& child : before)
+      entries += product_of(2 * length(child.cols), 2 * length(child.cols));
+    source_.require_entries(entries * std::clamp(rules_.depth - level, 1, levels_ahead));
+    // Two levels of skeletons, each taking about as much again in the heap's bookkeeping.
+    const double skeleton_bytes = product_of(4 * length(skeletons_), sizeof(Skeleton));
+    source_.require_bytes((stored_ + entries / 2) * sizeof(Field) + skeleton_bytes);
   }
 
   /// Returns the mean rank.
   double fit_level(int level, const Tracker& tracker) {
     const Index count = power_of_two(rules_.depth);
     const std::vector<Skeleton> before = std::exchange(skeletons_, std::vector<Skeleton>(count));
-    // Ranks that keep doubling would use the budget up, so that is foreseen before the work is
-    // done.
-    double squares = 0;
-    for (const Skeleton& child : before)
-      squares += 4 * squared(static_cast<double>(child.cols.size()));
-    source_.require_entries(squares * std::clamp(rules_.depth - level, 1, 4));
-    source_.require_bytes((stored_ + squares / 2) * sizeof(Field) +
-                          static_cast<double>(count) * 4 * sizeof(Skeleton));
-    parallel_ranges(count, 64, threads_, [&](Index first, Index last) {
+    require_budget_for(before, level);
+    parallel_ranges(count, blocks_per_task, threads_, [&](Index first, Index last) {
       tracker.step(first, count).report();
       for (Index b = first; b < last; ++b) {
         const Index r = b >> (rules_.depth - level);
@@ -117,99 +125,103 @@ class SkeletonSweep {
 
   /// Evenly spread, and with both ends, where a fit of a smooth function strays first.
   Indices sample_of(Span node, Index count, Random& random) const {
-    if (count + 2 >= node.count) return thinned(trees_.rows, node, node.count, random);
-    Indices rows = thinned(trees_.rows, {node.first + 1, node.count - 2}, count, random);
+    if (count + 2 >= node.count) return stratified_sample(trees_.rows, node, node.count, random);
+    Indices rows = stratified_sample(trees_.rows, {node.first + 1, node.count - 2}, count, random);
     rows.push_back(trees_.rows[node.first]);
     rows.push_back(trees_.rows[node.first + node.count - 1]);
     return rows;
   }
 
   void fit(Skeleton& skeleton, Span node, Random random) const {
-    constexpr Index fresh_rows = 6;
-    constexpr double agrees =
-        6;  // Fresh rows always fit somewhat worse than those that were fitted.
+    constexpr Index fresh_rows = 6;  // Enough to catch a missing direction, at a fraction of m.
+    // Fresh rows always fit worse than those that were fitted: by up to this much, in energy.
+    constexpr double agrees = 6;
+    constexpr double rounding = 64 * epsilon<Field>;  // Of a sum of some tens of terms.
     const Index m = length(skeleton.cols);
-    Request request{sample_of(node, m + 2, random), skeleton.cols, {}};
+    Submatrix<Field> request{sample_of(node, m + oversampling, random), skeleton.cols, {}};
     source_.read(request);
+    const Index first_rows = length(request.rows);
     Columns<Field> sample(0, m);
-    std::vector<std::uint32_t> picks(m);
+    std::vector<std::uint32_t> indices(m);
     Index rank = 0;
     for (bool whole = length(request.rows) == node.count;;) {
       if (whole) sample.reset(0, m);
-      append_rows(sample, request.entries);
-      rank = decompose(sample, picks, skeleton.values);
+      sample.append_rows(view_of(request.entries));
+      rank = decompose(sample, indices, skeleton.values);
       if (whole || rank == m || rank == rules_.most_rank) break;
-      const Index fresh = std::max(fresh_rows, sample.rows() - m - 4);
+      const Index fresh = std::max(fresh_rows, sample.rows() - first_rows);
       whole = sample.rows() + fresh >= node.count;
-      request.rows = thinned(trees_.rows, node, whole ? node.count : fresh, random);
+      request.rows = stratified_sample(trees_.rows, node, whole ? node.count : fresh, random);
       source_.read(request);
       double misfit = 0;
       double energy = 0;
       for (Index i = 0; i < length(request.rows); ++i) {
         for (Index j = rank; j < m; ++j) {
-          Field rest = request.entries(i, picks[j]);
+          Field rest = request.entries(i, indices[j]);
           energy += squared(rest);
           for (Index k = 0; k < rank; ++k)
-            rest -= request.entries(i, picks[k]) * skeleton.values[(j - rank) * rank + k];
+            rest -= request.entries(i, indices[k]) * skeleton.values[(j - rank) * rank + k];
           misfit += squared(rest);
         }
       }
       const double allowed = rules_.mean_square * static_cast<double>(request.entries.size());
-      if (misfit <= agrees * allowed + squared(64 * epsilon<Field>) * energy) break;
+      if (misfit <= agrees * allowed + squared(rounding) * energy) break;
     }
-    const std::vector<std::uint32_t> wires = skeleton.wires;
+    const std::vector<std::uint32_t> positions = skeleton.positions;
     skeleton.cols.resize(rank);
     for (Index j = 0; j < m; ++j) {
-      skeleton.wires[j] = wires[picks[j]];
-      if (j < rank) skeleton.cols[j] = request.cols[picks[j]];
+      skeleton.positions[j] = positions[indices[j]];
+      if (j < rank) skeleton.cols[j] = request.cols[indices[j]];
     }
   }
 
   /// Returns the rank.
-  Index decompose(Columns<Field> sample, std::vector<std::uint32_t>& picks,
+  Index decompose(Columns<Field> sample, std::vector<std::uint32_t>& indices,
                   std::vector<Field>& values) const {
     const Index m = sample.count();
     Columns<Field> rows;
     const double enough = rules_.mean_square * static_cast<double>(sample.rows() * m);
     const Index rank = length(pivoted_qr(sample, enough, rules_.most_rank, &rows)) - 1;
     values.resize(rank * (m - rank));
-    interpolate(rows, rank, 0, picks.data(), values.data());
+    interpolate(rows, rank, 0, indices.data(), values.data());
     for (Field& value : values) value = conjugate(value);
     return rank;
   }
 
-  /// None for a level that dropped no column, whose skeletons then keep the wires that they have.
+  /// None for a level that dropped no column, whose skeletons then keep the positions that they
+  /// have.
   std::optional<BlockFactor<Field>> interpolative_factor() {
-    const auto is_whole = [](const Skeleton& s) { return s.cols.size() == s.wires.size(); };
+    const auto is_whole = [](const Skeleton& s) { return s.cols.size() == s.positions.size(); };
     if (std::all_of(skeletons_.begin(), skeletons_.end(), is_whole)) return std::nullopt;
-    BlockFactor<Field> factor(wires_, true);
+    BlockFactor<Field> factor(width_, true);
     for (const Skeleton& s : skeletons_)
-      factor.add_block({factor.rows, length(s.cols), 1}, length(s.wires) - length(s.cols));
+      factor.add_block({factor.rows, length(s.cols), 1}, length(s.positions) - length(s.cols));
     factor.allocate();
     const Block* block = factor.blocks.data();
     for (Skeleton& s : skeletons_) {
       if (!s.cols.empty()) {
-        std::copy(s.wires.begin(), s.wires.end(), factor.picks_of(*block));
+        std::copy(s.positions.begin(), s.positions.end(), factor.indices_of(*block));
         std::copy(s.values.begin(), s.values.end(), factor.values_of(*block));
-        std::iota(s.wires.begin(), s.wires.end(), block++->rows.first);
+        std::iota(s.positions.begin(), s.positions.end(), block++->rows.first);
       }
-      s.wires.resize(s.cols.size());
+      s.positions.resize(s.cols.size());
       s.values = std::vector<Field>();
     }
-    wires_ = factor.rows;
-    stored_ += static_cast<double>(factor.value_count + factor.pick_count);
+    width_ = factor.rows;
+    stored_ += static_cast<double>(factor.value_count + factor.index_count);
     return factor;
   }
 
   /// The entries of each row node in its skeleton columns.
   BlockFactor<Field> last_factor(int level, const Tracker& tracker) const {
-    BlockFactor<Field> factor(wires_, false);
+    BlockFactor<Field> factor(width_, false);
     std::vector<Skeleton> sides;
     for (Index r = 0, b = 0; r < power_of_two(level); ++r) {
       Skeleton all;
       for (; b < (r + 1) << (rules_.depth - level); ++b) {
         all.cols.insert(all.cols.end(), skeletons_[b].cols.begin(), skeletons_[b].cols.end());
-        all.wires.insert(all.wires.end(), skeletons_[b].wires.begin(), skeletons_[b].wires.end());
+        all.positions.insert(all.positions.end(), skeletons_[b].positions.begin(),
+                             skeletons_[b].positions.end());
       }
       const Span node = node_span(source_.rows(), level, r);
       factor.add_block({node.first, node.count, 1}, length(all.cols));
@@ -218,12 +230,12 @@ class SkeletonSweep {
     source_.require_bytes((stored_ + static_cast<double>(factor.value_count)) * sizeof(Field));
     factor.allocate();
     parallel_for(length(sides), threads_, [&](Index b) {
-      if (b % 64 == 0) tracker.report();
+      if (b % blocks_per_task == 0) tracker.report();
       const Block& block = factor.blocks[b];
       const auto first = trees_.rows.begin() + block.rows.first;
-      Request request{{first, first + block.rows.count}, sides[b].cols, {}};
+      Submatrix<Field> request{{first, first + block.rows.count}, sides[b].cols, {}};
       source_.read(request);
-      std::copy(sides[b].wires.begin(), sides[b].wires.end(), factor.picks_of(block));
+      std::copy(sides[b].positions.begin(), sides[b].positions.end(), factor.indices_of(block));
       for (Index k = 0; k < request.entries.size(); ++k)
         factor.values_of(block)[k] = request.entries(k) / source_.scale();
     });
@@ -235,7 +247,7 @@ class SkeletonSweep {
   SkeletonRules rules_;
   Random random_;
   int threads_;
-  Index wires_;
+  Index width_;
   double stored_ = 0;
   std::vector<Skeleton> skeletons_;  // Row node by row node.
 };

@@ -1,17 +1,20 @@
 // The rank-one model for known trees, from O(N log N) entries.
 //
 // On a row node, all the columns of a column node are multiples of one, its skeleton. A stage keeps
-// the larger of two siblings' skeletons, and finds the other's multiple from a few rows.
+// the larger of two siblings' skeletons, and finds the other's multiple from two rows. The last
+// factor holds the entries of the two skeletons that each row is left with.
+//
+// The skeleton sweep for any rank could do the same, but takes many times the time and the entries
+// ("Parts" in docs/benchmarks.md), and its result has no direct solve.
 #pragma once
 
 #include <algorithm>
 
-#include "butterfly/detail/threads.hpp"
-#include "butterfly/detail/tracker.hpp"
-#include "butterfly/factor/grid.hpp"
-#include "butterfly/factor/line_pair.hpp"
-#include "butterfly/factor/sampled/entry_source.hpp"
+#include "butterfly/detail/context.hpp"
+#include "butterfly/linalg/two_columns.hpp"
 #include "butterfly/matrix/network/network.hpp"
+#include "butterfly/source/entry_source.hpp"
+#include "butterfly/structure/levels.hpp"
 #include "butterfly/structure/orders.hpp"
 
 namespace butterfly::detail {
@@ -19,9 +22,9 @@ namespace butterfly::detail {
 /// The Gram matrix of block.cols on a few rows of `node`. It tries more rows while all are zero.
 template <class Field>
 Gram<Field> sampled_gram(const EntrySource<Field>& source, const Indices& order, Span node,
-                         Random random, typename EntrySource<Field>::Block& block) {
-  constexpr Index usual_rows = 2;
-  constexpr Index most_rows = 64;
+                         Random random, Submatrix<Field>& block) {
+  constexpr Index usual_rows = 2;  // One would do, but it may be nearly zero.
+  constexpr Index most_rows = 64;  // Columns that are zero in so many count as zero.
   Gram<Field> gram{};
   // An odd step visits every row of a node whose size is a power of two.
   const Index step = static_cast<Index>(random.bits() >> 33U) | 1;
@@ -41,40 +44,42 @@ Gram<Field> sampled_gram(const EntrySource<Field>& source, const Indices& order,
 /// For a square matrix whose size is a power of two, and at least 2.
 template <class Scalar>
 Network<Scalar> sampled_network(const EntrySource<Wide<Scalar>>& source, const Orders& trees,
-                                Random random, int threads, const Tracker& tracker) {
+                                const Context& context) {
   using Field = Wide<Scalar>;
   const Index n = source.rows();
   const int stages = ceil_log2(n);
+  constexpr double index_lists = 8;  // The trees, the permutations and the skeletons.
   source.require_bytes(static_cast<double>(n) *
-                       (2.0 * stages * sizeof(Scalar) + 8.0 * sizeof(Index)));
+                       (2.0 * stages * sizeof(Scalar) + index_lists * sizeof(Index)));
   Network<Scalar> network = zero_network<Scalar>(trees.rows, trees.cols);
   const Indices reversed = bit_reversal(n);
-  Indices skeletons = trees.cols;  // By wire.
+  constexpr Index positions_per_task = 4096;  // About a millisecond.
+  Indices skeletons = trees.cols;             // By position.
   for (int t = 0; t < stages; ++t) {
     const Index stride = power_of_two(t);
     const Indices before = skeletons;
-    parallel_ranges(n, 4096, threads, [&](Index first, Index last) {
-      tracker.step(t * n + first, stages * n).report();
-      typename EntrySource<Field>::Block block{{}, {0, 0}, {}};
-      for (Index wire = first; wire < last; ++wire) {
-        block.cols[0] = before[wire];
-        block.cols[1] = before[wire ^ stride];
-        const Span node{reversed[wire & (2 * stride - 1)], n >> (t + 1)};
+    parallel_ranges(n, positions_per_task, context.threads, [&](Index first, Index last) {
+      context.tracker.step(t * n + first, stages * n).report();
+      Submatrix<Field> block{{}, {0, 0}, {}};
+      for (Index position = first; position < last; ++position) {
+        block.cols[0] = before[position];
+        block.cols[1] = before[position ^ stride];
+        const Span node{reversed[position & (2 * stride - 1)], n >> (t + 1)};
         if (t == stages - 1) {
           block.rows.assign(1, trees.rows[node.first]);
           source.read(block);
-          network.own(wire, t) = static_cast<Scalar>(block.entries(0) / source.scale());
-          network.cross(wire, t) = static_cast<Scalar>(block.entries(1) / source.scale());
+          network.own(position, t) = static_cast<Scalar>(block.entries(0) / source.scale());
+          network.cross(position, t) = static_cast<Scalar>(block.entries(1) / source.scale());
           continue;
         }
         const Gram<Field> gram =
-            sampled_gram(source, trees.rows, node, random.fork(t * n + wire), block);
+            sampled_gram(source, trees.rows, node, context.random.fork(t * n + position), block);
         const bool keeps_own = gram.xx >= gram.yy;
         const Field multiple =
             gram.xy / std::max({gram.xx, gram.yy, std::numeric_limits<double>::min()});
-        network.own(wire, t) = static_cast<Scalar>(keeps_own ? 1 : multiple);
-        network.cross(wire, t) = static_cast<Scalar>(keeps_own ? conjugate(multiple) : 1);
-        skeletons[wire] = block.cols[keeps_own ? 0 : 1];
+        network.own(position, t) = static_cast<Scalar>(keeps_own ? 1 : multiple);
+        network.cross(position, t) = static_cast<Scalar>(keeps_own ? conjugate(multiple) : 1);
+        skeletons[position] = block.cols[keeps_own ? 0 : 1];
       }
     });
   }

@@ -1,8 +1,7 @@
-// What every step of a search needs beside its data.
+// What every step of a search or a factorizer needs beside its data.
 #pragma once
 
 #include <algorithm>
-#include <functional>
 
 #include "butterfly/detail/random.hpp"
 #include "butterfly/detail/threads.hpp"
@@ -16,9 +15,8 @@ struct Context {
   Tracker tracker;
 
   /// Calls task(first, last) on ranges that depend only on the sizes, and are quickly done.
-  void for_ranges(Index count, Index entries_each,
-                  const std::function<void(Index, Index)>& task) const {
-    constexpr Index entries_per_task = Index{1} << 16;
+  void for_ranges(Index count, Index entries_each, FunctionRef<void(Index, Index)> task) const {
+    constexpr Index entries_per_task = Index{1} << 16;  // Some tens of microseconds.
     const Index step = std::max<Index>(1, entries_per_task / entries_each);
     parallel_ranges(count, step, threads, [&](Index first, Index last) {
       tracker.report();

@@ -1,0 +1,164 @@
+// The factorizer for a rank or a tolerance, on a matrix in memory: picks the size of the blocks.
+//
+// Under a rank that binds, blocks have the model's size, about N entries. Under a tolerance, fewer
+// and larger blocks often store less, since a block's rank grows more slowly than its area:
+//
+// 1. The survey foretells the storage for each depth, that is for 2^depth blocks at each level.
+// 2. Sweep at its favourite depth. The survey misses a few blocks of high rank, the more so the
+//    larger the blocks are, so a favourite with very large blocks waits for a safer depth.
+// 3. If the sweep stores clearly more than was foretold, try smaller blocks while they help.
+//    If not, go on to the favourite.
+//
+// Most calls end after one sweep. Where no level would shrink the data, nothing is offered.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <utility>
+
+#include "butterfly/factor/any_rank/sweep.hpp"
+#include "butterfly/factor/request.hpp"
+#include "butterfly/factor/survey.hpp"
+
+namespace butterfly::detail {
+
+template <class Scalar>
+class AnyRankFactorizer {
+ public:
+  AnyRankFactorizer(const Request<Scalar>& request, const Orders& trees, Context context,
+                    Offer<Scalar> offer)
+      : source_(request.source),
+        goal_(request.goal),
+        trees_(trees),
+        context_(context),
+        offer_(offer),
+        survey_(source_.scaled(), trees, surveyed_entries, context_.threads),
+        deepest_(full_depth(source_.rows(), source_.cols())) {}
+
+  void run() && {
+    if (goal_.caps_rank(source_.rows(), source_.cols())) {
+      factor_with_cap();
+    } else if (goal_.tolerance) {
+      factor_within_tolerance();
+    }
+  }
+
+ private:
+  /// Twice the usual, since a wrong depth costs a whole sweep.
+  static constexpr Index surveyed_entries = 2 * usual_survey_entries;
+  /// Up to blocks of 2^4 times the model's area, the survey is trusted without a sweep.
+  static constexpr int trusted_doublings = 4;
+
+  struct Outcome {
+    double error;
+    double scalars;
+  };
+
+  bool meets(double error) const { return goal_.tolerance && error <= *goal_.tolerance; }
+
+  /// The energy that may be left out.
+  double allowance() const {
+    constexpr double spent = 0.998;  // The rest is held back for rounding.
+    constexpr double loosest = 2;    // Anything above 1 allows the zero operator.
+    const double share = spent * squared(std::min(*goal_.tolerance, loosest));
+    return std::max(0.0, share - squared(rounding_error<Scalar>)) * source_.energy();
+  }
+
+  void factor_with_cap() {
+    const Index rank = goal_.most_rank();
+    Levels levels = levels_for_rank(source_.rows(), source_.cols(), rank);
+    const double least = sweep({levels, rank, 0, near_svd}).error;
+    if (!meets(least)) return;
+    const Levels useful = survey_.storage_at(levels.depth, allowance()).levels;
+    levels.first = std::min(levels.first, useful.first);
+    levels.last = std::max(levels.last, useful.last);
+    if (meets(sweep({levels, rank, allowance(), near_svd}).error)) return;
+    // What the cap forces is known only afterwards, so spending all the allowance has overshot.
+    const double unforced = std::max(0.0, allowance() - squared(least) * source_.energy());
+    sweep({levels, rank, unforced / 2, near_svd});
+  }
+
+  void factor_within_tolerance() {
+    constexpr double as_foretold = 1.12;  // The survey's error where all blocks are alike.
+    constexpr int usual_doublings = 2;    // The best for an oscillatory kernel.
+    const Forecast favourite = survey_.least_storage(deepest_ - usual_doublings, allowance());
+    const int wanted = favourite.levels.depth;
+    const int start = std::max(wanted, deepest_ - trusted_doublings);
+    const Forecast first = start == wanted ? favourite : survey_.storage_at(start, allowance());
+    double least = scalars_within_tolerance(first.levels);
+    if (least > as_foretold * first.storage) {
+      for (int depth = start + 1; depth <= deepest_; ++depth) {
+        const double scalars = scalars_at_depth(depth);
+        if (scalars >= least && std::isfinite(least)) break;
+        least = scalars;
+      }
+    } else if (start != wanted) {
+      const double scalars = scalars_within_tolerance(favourite.levels);
+      if (scalars > as_foretold * favourite.storage && wanted + 1 < start) {
+        scalars_at_depth(wanted + 1);
+      }
+    }
+  }
+
+  double scalars_at_depth(int depth) {
+    return scalars_within_tolerance(survey_.storage_at(depth, allowance()).levels);
+  }
+
+  /// Sweeps, and returns the storage, which is infinite if the tolerance is missed.
+  double scalars_within_tolerance(Levels levels) {
+    // Bounds the time and memory that a wrong forecast for very large blocks can take.
+    constexpr Index most_rank_of_large_blocks = 128;
+    constexpr double tightening = 8;  // Leaves most of the allowance to rounding.
+    if (levels.is_empty()) return source_.entry_count();
+    const bool is_large = levels.depth < deepest_ - trusted_doublings;
+    const Index rank =
+        std::min(goal_.most_rank(), is_large ? most_rank_of_large_blocks : Goal::no_cap);
+    Outcome outcome = sweep({levels, rank, allowance(), one_sweep});
+    // Only rounding can bring this about, when the tolerance is near the scalar's precision.
+    if (!meets(outcome.error) && !is_large) {
+      outcome = sweep({levels, rank, allowance() / tightening, one_sweep});
+    }
+    return meets(outcome.error) ? outcome.scalars : std::numeric_limits<double>::infinity();
+  }
+
+  /// Offers the result.
+  Outcome sweep(SweepRules rules) {
+    // Below this, the rounding in the factors is no longer lost beside what was left out.
+    constexpr double least_trusted = 1000 * epsilon<Scalar>;
+    constexpr double progress_share = 0.7;  // Most calls end after one sweep.
+    const Tracker tracker = context_.tracker.part(0, progress_share);
+    context_.tracker = context_.tracker.part(progress_share, 1);
+    AdaptiveFactors<Scalar> swept =
+        AdaptiveSweep<Scalar>(source_.scaled(), trees_, rules, context_.threads).run(tracker);
+    const BlockFactor<Scalar>& sized = swept.chain.factors.front();
+    require_no_overflow("factorize", sized.values.data(), sized.value_count, source_.scale());
+    for (LevelReport& level : swept.levels) {
+      level.error = source_.misfit_of_loss(squared(level.error)).error;
+    }
+    Candidate<Scalar> found{ButterflyMatrix<Scalar>(std::move(swept.chain)),
+                            source_.misfit_of_loss(swept.lost), std::move(swept.levels),
+                            rules.levels.depth == 0 ? FactorKind::low_rank : FactorKind::butterfly};
+    if (found.misfit.error < least_trusted)
+      found.misfit = source_.misfit_of(found.matrix, context_);
+    const Outcome outcome{found.misfit.error, static_cast<double>(found.matrix.parameter_count())};
+    offer_(std::move(found));
+    return outcome;
+  }
+
+  const MatrixSource<Scalar>& source_;
+  Goal goal_;
+  const Orders& trees_;
+  Context context_;
+  Offer<Scalar> offer_;
+  Survey<Scalar> survey_;
+  int deepest_;
+};
+
+template <class Scalar>
+void factor_any_rank(const Request<Scalar>& request, const Orders& trees, const Context& context,
+                     Offer<Scalar> offer) {
+  AnyRankFactorizer<Scalar>(request, trees, context, offer).run();
+}
+
+}  // namespace butterfly::detail

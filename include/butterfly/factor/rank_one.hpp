@@ -1,0 +1,123 @@
+// The factorizers of the rank-one model, for a square matrix whose size is a power of two.
+//
+// Their result is the tuned form with a direct solve. Under a tolerance, general factors of the
+// same trees would store about half as many scalars, but more indices, and could not be solved. So
+// this form is offered whenever it is good enough, unless general factors would be far smaller
+// still.
+#pragma once
+
+#include <algorithm>
+#include <numeric>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "butterfly/factor/rank_one/sampled.hpp"
+#include "butterfly/factor/rank_one/sweep.hpp"
+#include "butterfly/factor/request.hpp"
+#include "butterfly/factor/survey.hpp"
+
+namespace butterfly::detail {
+
+/// The scale for a matrix whose entries are yet to be checked, from its first column. That can only
+/// understate the largest entry, and the overflow from that shows. Nothing, if the column is zero.
+template <class Scalar>
+std::optional<RealOf<Scalar>> guessed_scale(View<Scalar> a) {
+  RealOf<Scalar> largest = 0;
+  for (Index k = 0; k < a.rows; ++k) largest = std::max(largest, largest_part(a(k, 0)));
+  return largest > 0 ? std::optional(unit_scale(largest)) : std::nullopt;
+}
+
+inline std::vector<LevelReport> rank_one_reports(const Losses& losses, bool transposed) {
+  const int depth = ceil_log2(length(losses.merges));
+  std::vector<LevelReport> levels(std::max(0, depth - 1));
+  for (int level = 1; level < depth; ++level) {
+    const Index nodes = power_of_two(transposed ? level : depth - level);
+    const auto first = losses.merges.begin() + nodes;
+    const double lost = std::accumulate(first, first + nodes, 0.0);
+    const double error = lost > 0 ? std::sqrt(lost / losses.energy()) : 0;
+    levels[level - 1] = {level, depth - level, 1, 1, error};
+  }
+  return levels;
+}
+
+/// Sweeps a matrix in memory along whichever side is contiguous. A pass that checks the entries
+/// would cost a third of the time, so that waits until the sweep goes wrong.
+template <class Scalar>
+Candidate<Scalar> rank_one_candidate(const MatrixSource<Scalar>& source, const Orders& trees,
+                                     int threads) {
+  const bool flip = source.in_memory()->is_row_major();
+  const View<Scalar> a = flip ? source.in_memory()->transposed() : *source.in_memory();
+  const Orders turned = flip ? trees.transposed() : trees;
+  std::optional<RealOf<Scalar>> scale = source.knows_scale() ? std::nullopt : guessed_scale(a);
+  Sweep<Scalar> swept;
+  if (scale) swept = rank_one_sweep<Scalar>({a, *scale}, turned, threads);
+  if (!scale || !(swept.losses.energy() < std::numeric_limits<RealOf<Scalar>>::max())) {
+    scale = source.scaled().scale;
+    swept = rank_one_sweep<Scalar>({a, *scale}, turned, threads);
+  }
+
+  Network<Scalar>& network = swept.network;
+  for (Matrix<Scalar>* part : {&network.own, &network.cross}) {
+    Scalar* const last_stage = &(*part)(0, network.stages() - 1);
+    for (Index k = 0; k < a.rows; ++k) last_stage[k] /= *scale;
+    require_no_overflow("factorize", last_stage, a.rows, *scale);
+  }
+  const double error = swept.losses.relative_error();
+  const double typical_entry = std::sqrt(swept.losses.energy() / source.entry_count()) / *scale;
+  return {ButterflyMatrix<Scalar>(flip ? transposed(network) : std::move(network)),
+          {error, error, typical_entry},
+          rank_one_reports(swept.losses, flip)};
+}
+
+/// The scalars that general factors are foretold to store within the tolerance, over the 2 N log N
+/// of the rank-one form. Infinite where they would store the matrix as it is.
+template <class Scalar>
+double general_storage_ratio(const Request<Scalar>& request, const Orders& trees, int threads) {
+  const MatrixSource<Scalar>& source = request.source;
+  const int depth = ceil_log2(source.rows());
+  const double storage =
+      Survey<Scalar>(source.scaled(), trees, usual_survey_entries, threads)
+          .least_storage(depth, squared(*request.goal.tolerance) * source.energy())
+          .storage;
+  if (storage >= source.entry_count()) return std::numeric_limits<double>::infinity();
+  return storage / product_of(2 * source.rows(), depth);
+}
+
+/// Whether the given order, without being of the rank-one model, meets the tolerance in about as
+/// few scalars as that model has.
+template <class Scalar>
+bool given_order_rivals_rank_one(const Request<Scalar>& request, int threads) {
+  constexpr double survey_doubt = 1.25;  // The survey can be off by this much.
+  if (!request.goal.tolerance) return false;
+  const Orders given = given_order(request.source.rows(), request.source.cols());
+  return general_storage_ratio(request, given, threads) < survey_doubt &&
+         rank_one_candidate(request.source, given, threads).misfit.error > *request.goal.tolerance;
+}
+
+template <class Scalar>
+void factor_rank_one(const Request<Scalar>& request, const Orders& trees, const Context& context,
+                     Offer<Scalar> offer) {
+  // The dense product must meet the tolerance too, though it differs from the sweep by rounding.
+  constexpr double within = 0.999;
+  // Well below the half that general factors take when the matrix has no simpler structure.
+  constexpr double far_smaller = 0.35;
+  const Goal& goal = request.goal;
+  Candidate<Scalar> candidate = rank_one_candidate(request.source, trees, context.threads);
+  const double error = candidate.misfit.error;
+  const bool is_wanted =
+      goal.tolerance ? error <= within * *goal.tolerance - rounding_error<Scalar> &&
+                           general_storage_ratio(request, trees, context.threads) >= far_smaller
+                     : goal.is_rank_one() || error <= rounding_error<Scalar>;
+  if (is_wanted) offer(std::move(candidate));
+}
+
+template <class Scalar>
+void factor_rank_one_from_samples(const Request<Scalar>& request, const Orders& trees,
+                                  const Context& context, Offer<Scalar> offer) {
+  ButterflyMatrix<Scalar> b(sampled_network<Scalar>(request.source, trees, context));
+  const Misfit misfit = request.source.misfit_of(b, context);
+  offer({std::move(b), misfit});
+}
+
+}  // namespace butterfly::detail

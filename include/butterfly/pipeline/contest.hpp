@@ -1,0 +1,143 @@
+// One pass down the plan: source -> searches -> proposals -> factorizers -> candidates -> selector.
+#pragma once
+
+#include <optional>
+#include <utility>
+
+#include "butterfly/factor/dense.hpp"
+#include "butterfly/pipeline/plan.hpp"
+#include "butterfly/pipeline/selector.hpp"
+
+namespace butterfly::detail {
+
+template <class Scalar>
+struct Winner {
+  Candidate<Scalar> candidate;
+  Proposal proposal;
+  std::optional<Method> method;  ///< Of the last search that ran.
+  bool has_candidate;            ///< If not, `candidate` is the zero operator.
+  bool ran_out_of_budget;
+};
+
+template <class Scalar>
+class Contest {
+ public:
+  Contest(const Request<Scalar>& request, Context context)
+      : request_(request), source_(request.source), context_(context) {}
+
+  /// With known trees there is no search. There is always a winner, if only the zero operator.
+  Winner<Scalar> run(const std::optional<Orders>& known_trees) && {
+    bool ran_out_of_budget = false;
+    try {
+      if (source_.in_memory() == nullptr) (void)source_.scale();  // Before any threads race for it.
+      if (known_trees) {
+        factor({*known_trees}, context_.tracker.part(0, 1, "factoring"));
+      } else {
+        search();
+      }
+    } catch (const OverBudget&) {
+      ran_out_of_budget = true;
+    } catch (const Cancelled&) {  // The tracker remembers.
+    }
+    if (!best_) best_proposal_ = fallback_proposal(known_trees);
+    consider_dense();
+    return {best_ ? std::move(*best_) : zero_candidate(), std::move(best_proposal_), method_,
+            best_.has_value(), ran_out_of_budget};
+  }
+
+ private:
+  Situation situation() const {
+    return {request_.options.method, request_.goal, source_.in_memory() != nullptr,
+            has_rank_one_shape(source_.rows(), source_.cols()), proposals_};
+  }
+
+  bool is_over() const {
+    return best_ && is_final(request_.goal, score_of(*best_), source_.exact_error());
+  }
+
+  /// A row has random numbers of its own, so that its work does not depend on the rows before.
+  Context context_for(Index stream, Tracker tracker) const {
+    return {context_.random.fork(stream), context_.threads, tracker};
+  }
+
+  void search() {
+    Tracker rest = context_.tracker;
+    for (Index k = 0; k < length(searches<Scalar>) && !is_over(); ++k) {
+      const SearchRow<Scalar>& row = searches<Scalar>[k];
+      if (!applies(row, situation())) continue;
+      if (context_.tracker.cancelled() && has_factored_) return;
+      const Tracker stretch = rest.part(0, row.share);
+      rest = rest.part(row.share, 1);
+      if (row.reported_as) method_ = row.reported_as;
+      const Context context = context_for(2 * k, stretch.part(0, row.search_share, "searching"));
+      for (Proposal& proposal : row.search(request_, proposals_, context)) {
+        if (is_new(proposal))
+          factor(std::move(proposal), stretch.part(row.search_share, 1, "factoring"));
+      }
+    }
+  }
+
+  bool is_new(const Proposal& proposal) const {
+    return std::none_of(proposals_.begin(), proposals_.end(), [&](const Proposal& earlier) {
+      return earlier.suits_rank_one && earlier.suits_any_rank && earlier.trees == proposal.trees;
+    });
+  }
+
+  void factor(Proposal proposal, const Tracker& stretch) {
+    proposals_.push_back(std::move(proposal));
+    const Proposal& current = proposals_.back();
+    has_factored_ = has_factored_ || current.suits_any_rank;
+    // A search that returned its best trees when it was cancelled still gets their factors.
+    if (source_.in_memory() != nullptr) until_cancelled([&] { stretch.report(); });
+    const bool finishes = stretch.cancelled() && source_.in_memory() != nullptr && !best_;
+    const auto offer = [&](Candidate<Scalar> candidate) {
+      if (best_ && !is_better(request_.goal, score_of(candidate), score_of(*best_))) return;
+      best_ = std::move(candidate);
+      best_proposal_ = current;
+    };
+    for (Index k = 0; k < length(factorizers<Scalar>) && !is_over(); ++k) {
+      const FactorizerRow<Scalar>& row = factorizers<Scalar>[k];
+      if (!applies(row, situation())) continue;
+      row.factor(request_, current.trees, context_for(2 * k + 1, finishes ? Tracker() : stretch),
+                 offer);
+    }
+  }
+
+  /// The trees to report when no factorizer has offered anything.
+  Proposal fallback_proposal(const std::optional<Orders>& known_trees) const {
+    for (const Proposal& proposal : proposals_) {
+      if (proposal.suits_any_rank) return proposal;
+    }
+    return {known_trees ? *known_trees : given_order(source_.rows(), source_.cols())};
+  }
+
+  /// Its score is known beforehand, so it is built only if it wins.
+  void consider_dense() {
+    const Goal& goal = request_.goal;
+    if (source_.in_memory() == nullptr || is_over() ||
+        goal.caps_rank(source_.rows(), source_.cols()))
+      return;
+    BlockChain<Scalar> layout = dense_layout<Scalar>(best_proposal_.trees);
+    if (best_ && !is_better(goal, {0, 0, layout.bytes(), false}, score_of(*best_))) return;
+    best_.reset();
+    best_ = dense_candidate(source_, std::move(layout));
+  }
+
+  Candidate<Scalar> zero_candidate() const {
+    const Orders& trees = best_proposal_.trees;
+    return {ButterflyMatrix<Scalar>(zero_chain<Scalar>(trees.cols, trees.rows)),
+            source_.in_memory() != nullptr ? source_.misfit_of_loss(source_.energy())
+                                           : Misfit{1, 1, 0}};
+  }
+
+  const Request<Scalar>& request_;
+  const MatrixSource<Scalar>& source_;
+  Context context_;
+  Proposals proposals_;
+  bool has_factored_ = false;
+  std::optional<Candidate<Scalar>> best_;
+  Proposal best_proposal_;
+  std::optional<Method> method_;
+};
+
+}  // namespace butterfly::detail

@@ -1,0 +1,154 @@
+// From a source to a Factorization: the work behind both factorize and factorize_entries.
+//
+// A matrix in memory gets one contest. Any other is sampled first, unless it is small. If sampling
+// fails or sees nothing, and the whole matrix fits the budget, it is read and gets a second one.
+#pragma once
+
+#include <algorithm>
+#include <chrono>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "butterfly/factorization.hpp"
+#include "butterfly/pipeline/contest.hpp"
+#include "butterfly/pipeline/verdict.hpp"
+#include "butterfly/source/dense_source.hpp"
+
+namespace butterfly::detail {
+
+/// Throws std::invalid_argument unless the options and the trees suit a matrix of that shape.
+inline void check_request(const char* function, Index rows, Index cols, bool in_memory,
+                          const std::optional<Orders>& trees, const Options& options) {
+  check_options(function, options);
+  const Method method = options.method;
+  if (trees) {
+    require_covers(function, "row_tree", length(trees->rows), rows, "rows");
+    require_covers(function, "column_tree", length(trees->cols), cols, "columns");
+  } else if (!in_memory && method != Method::automatic) {
+    reject(function, "options.method is ", to_string(method),
+           ", which needs the whole matrix; it must be automatic");
+  } else if ((method == Method::alternating || method == Method::nested) &&
+             !has_rank_one_shape(rows, cols)) {
+    reject(function, "options.method is ", to_string(method), " and A is ", rows, " x ", cols,
+           "; that method needs a square whose size is a power of two, so use automatic or "
+           "multiscale");
+  }
+}
+
+template <class Scalar>
+Status status_of(const Request<Scalar>& request, const Winner<Scalar>& winner,
+                 Structure structure) {
+  constexpr double nearly_dense = 0.95;  // Sampling has then read all, and gained nothing.
+  const Goal& goal = request.goal;
+  const Candidate<Scalar>& found = winner.candidate;
+  const bool is_within = meets_tolerance(goal, score_of(found));
+  if (request.source.in_memory() == nullptr) {
+    const auto scalars = static_cast<double>(found.matrix.parameter_count());
+    const bool is_futile = is_within ? scalars > nearly_dense * request.source.entry_count()
+                           : goal.tolerance
+                               ? winner.ran_out_of_budget || found.misfit.typical_entry == 0
+                               : structure == Structure::none;
+    if (is_futile) return Status::budget_exhausted;
+  }
+  if (goal.tolerance && !is_within) return Status::tolerance_not_met;
+  return winner.proposal.levels_nest ? Status::ok : Status::inconsistent_partitions;
+}
+
+template <class Scalar>
+Factorization<Scalar> run_contest(const MatrixSource<Scalar>& source,
+                                  const std::optional<Orders>& known_trees, const Options& options,
+                                  const Context& context) {
+  const Request<Scalar> request{source, goal_of(options), options};
+  Winner<Scalar> winner = Contest<Scalar>(request, context).run(known_trees);
+  Candidate<Scalar>& found = winner.candidate;
+  Factorization<Scalar> result;
+  result.structure = structure_of(request, found);
+  result.structure_found = result.structure != Structure::none;
+  result.status = status_of(request, winner, result.structure);
+  result.samples_were_zero =
+      source.in_memory() == nullptr && winner.has_candidate && found.misfit.typical_entry == 0;
+  result.matrix = std::move(found.matrix);
+  result.relative_error = found.misfit.error;
+  result.level_reports = std::move(found.levels);
+  result.row_tree = ClusterTree::from_order(std::move(winner.proposal.trees.rows));
+  result.column_tree = ClusterTree::from_order(std::move(winner.proposal.trees.cols));
+  result.levels = std::move(winner.proposal.levels);
+  if (!known_trees) result.method = winner.method.value_or(Method::automatic);
+  return result;
+}
+
+/// Whether sampling would read about as many entries as there are.
+inline bool is_too_small_to_sample(Index rows, Index cols, const Goal& goal) {
+  constexpr Index least_lines = 32;                    // Estimating one error reads that many.
+  const Index side = goal.is_rank_one() ? 256 : 1024;  // Sampling reads about that many lines.
+  return std::min(rows, cols) <= least_lines || product_of(rows, cols) <= product_of(side, side);
+}
+
+template <class Scalar>
+bool fits_whole(const MatrixSource<Scalar>& source) {
+  constexpr double copies = 5;  // The matrix, the searches' copies, and two candidates.
+  return source.entry_count() <= source.entries_left() &&
+         source.has_room_for(copies * source.entry_count() * sizeof(Wide<Scalar>));
+}
+
+template <class Scalar>
+Factorization<Scalar> sample_or_read(MatrixSource<Scalar>& source,
+                                     const std::optional<Orders>& known_trees,
+                                     const Options& options, const Context& context) {
+  // Sampling leaves enough of the budget to read all, unless it would then have less than this
+  // share of the matrix for itself.
+  constexpr double least_sampled_share = 0.5;
+  constexpr double reading_share = 0.1;  // Of the progress bar.
+  const bool may_read = fits_whole(source);
+  Context rest = context;
+  Factorization<Scalar> sampled;
+  if (!may_read || !is_too_small_to_sample(source.rows(), source.cols(), goal_of(options))) {
+    if (may_read && source.entries_left() >= (1 + least_sampled_share) * source.entry_count()) {
+      source.reserve_entries(source.rows() * source.cols());
+    }
+    const double share = may_read ? 0.5 : 1;
+    sampled = run_contest(source, known_trees, options,
+                          {context.random, context.threads, context.tracker.part(0, share)});
+    source.reserve_entries(0);
+    if (sampled.status == Status::ok || context.tracker.cancelled() || !fits_whole(source))
+      return sampled;
+    rest.tracker = context.tracker.part(share, 1);
+  }
+  std::vector<Scalar> whole;
+  const Context reading{rest.random, rest.threads, rest.tracker.part(0, reading_share, "reading")};
+  if (!until_cancelled([&] { whole = read_whole(source, reading); })) {
+    return sampled.matrix.rows() > 0 ? sampled : run_contest(source, known_trees, options, reading);
+  }
+  sampled = {};
+  const DenseSource<Scalar> dense({whole.data(), source.rows(), source.cols(), 1, source.rows()});
+  return run_contest<Scalar>(dense, known_trees, options,
+                             {rest.random, options.threads, rest.tracker.part(reading_share, 1)});
+}
+
+/// The arguments must have passed check_request.
+template <class Scalar>
+Factorization<Scalar> factorize_source(MatrixSource<Scalar>& source,
+                                       const std::optional<Orders>& known_trees,
+                                       const Options& options) {
+  const auto began = std::chrono::steady_clock::now();
+  const auto report = [&](const char* stage, double fraction) {
+    return options.progress(Progress{stage, fraction});
+  };
+  ProgressChannel channel(report);
+  const bool in_memory = source.in_memory() != nullptr;
+  const Context context{Random(options.seed),
+                        in_memory || options.concurrent_entries ? options.threads : 1,
+                        options.progress ? Tracker(channel) : Tracker()};
+  Factorization<Scalar> result = in_memory ? run_contest(source, known_trees, options, context)
+                                           : sample_or_read(source, known_trees, options, context);
+  if (context.tracker.cancelled()) result.status = Status::cancelled;
+  result.tolerance = options.tolerance;
+  result.error_is_estimate = !in_memory;
+  if (!in_memory) result.entries_read = source.entries_read();
+  until_cancelled([&] { context.tracker.part(1, 1, "done").report(); });
+  result.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - began).count();
+  return result;
+}
+
+}  // namespace butterfly::detail

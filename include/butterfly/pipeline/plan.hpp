@@ -1,0 +1,124 @@
+// The two tables of the pipeline: the searches and the factorizers, each with its condition.
+//
+// This is all the policy there is on what runs. It holds no algorithm, and does not say who wins.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <optional>
+
+#include "butterfly/factor/any_rank.hpp"
+#include "butterfly/factor/any_rank_sampled.hpp"
+#include "butterfly/factor/rank_one.hpp"
+#include "butterfly/search/alternating.hpp"
+#include "butterfly/search/multiscale.hpp"
+#include "butterfly/search/nested.hpp"
+#include "butterfly/search/sampled/exact.hpp"
+#include "butterfly/search/sampled/smooth.hpp"
+
+namespace butterfly::detail {
+
+/// All that a condition may look at.
+struct Situation {
+  Method method;
+  Goal goal;
+  bool in_memory;
+  bool has_rank_one_shape;
+  const Proposals& proposals;  ///< So far. A factorizer's is the last.
+
+  bool asks(Method asked) const { return method == asked; }
+  /// The paper's model is all that is wanted.
+  bool wants_rank_one() const { return has_rank_one_shape && goal.is_rank_one(); }
+  const Proposal& proposal() const { return proposals.back(); }
+};
+
+/// What a row of the tables works on.
+enum class Needs { memory, samples, either };
+
+template <class Scalar>
+struct SearchRow {
+  Needs needs;
+  bool (*runs)(const Situation&);
+  Proposals (*search)(const Request<Scalar>&, const Proposals& earlier, const Context&);
+  std::optional<Method> reported_as;
+  /// For the progress bar: this row's share of what is left, and the search's share of that.
+  double share;
+  double search_share;
+};
+
+template <class Scalar>
+struct FactorizerRow {
+  Needs needs;
+  bool (*runs)(const Situation&);
+  void (*factor)(const Request<Scalar>&, const Orders&, const Context&, Offer<Scalar>);
+};
+
+template <class Scalar>
+Proposals given_order_search(const Request<Scalar>& request, const Proposals& /*earlier*/,
+                             const Context& /*context*/) {
+  return {{given_order(request.source.rows(), request.source.cols())}};
+}
+
+/// The paper's method stands alone. From samples, factoring an order that they have shown to be far
+/// worse would only spend the budget.
+inline bool given_order_competes(const Situation& s) {
+  const auto outclasses = [](const Proposal& p) { return p.outclasses_given_order; };
+  return !s.asks(Method::alternating) &&
+         std::none_of(s.proposals.begin(), s.proposals.end(), outclasses);
+}
+
+/// Cheapest first, until a candidate is final. The given order goes through the same factorizers as
+/// known trees do, which is why no result is worse than with it. It comes last, because a final
+/// candidate makes it needless, and factoring a shuffled order can be costly.
+template <class Scalar>
+constexpr std::array<SearchRow<Scalar>, 7> searches{{
+    {Needs::samples, [](const Situation& s) { return s.has_rank_one_shape; },  //
+     exact_search<Scalar>, Method::automatic, 0.5, 0.6},
+    {Needs::samples, [](const Situation&) { return true; },  //
+     smooth_search<Scalar>, Method::automatic, 0.8, 0.1},
+    {Needs::memory,
+     [](const Situation& s) {
+       return s.asks(Method::nested) || (s.asks(Method::automatic) && s.wants_rank_one());
+     },
+     nested_search<Scalar>, Method::nested, 0.98, 0.97},
+    {Needs::memory,
+     [](const Situation& s) {
+       return s.asks(Method::automatic) && s.has_rank_one_shape && !s.wants_rank_one();
+     },
+     brief_nested_search<Scalar>, Method::nested, 0.1, 0.95},
+    {Needs::memory,
+     [](const Situation& s) {
+       return s.asks(Method::multiscale) || (s.asks(Method::automatic) && !s.wants_rank_one());
+     },
+     multiscale_search<Scalar>, Method::multiscale, 0.98, 0.96},
+    {Needs::memory, [](const Situation& s) { return s.asks(Method::alternating); },
+     alternating_search<Scalar>, Method::alternating, 1, 0.95},
+    {Needs::either, given_order_competes, given_order_search<Scalar>, std::nullopt, 1, 0},
+}};
+
+inline bool any_rank_applies(const Situation& s) {
+  return !s.wants_rank_one() && s.proposal().suits_any_rank;
+}
+
+/// Each proposal goes to these in turn, until a candidate is final.
+template <class Scalar>
+constexpr std::array<FactorizerRow<Scalar>, 4> factorizers{{
+    {Needs::memory,
+     [](const Situation& s) {
+       return s.wants_rank_one() || (s.has_rank_one_shape && s.proposal().suits_rank_one);
+     },
+     factor_rank_one<Scalar>},
+    // From samples a try costs entries, so it takes trees that are known to be of this model.
+    {Needs::samples,
+     [](const Situation& s) { return s.wants_rank_one() || !s.proposal().suits_any_rank; },
+     factor_rank_one_from_samples<Scalar>},
+    {Needs::memory, any_rank_applies, factor_any_rank<Scalar>},
+    {Needs::samples, any_rank_applies, factor_any_rank_from_samples<Scalar>},
+}};
+
+template <class Row>
+bool applies(const Row& row, const Situation& s) {
+  return row.needs != (s.in_memory ? Needs::samples : Needs::memory) && row.runs(s);
+}
+
+}  // namespace butterfly::detail

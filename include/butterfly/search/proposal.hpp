@@ -1,0 +1,30 @@
+// What a search hands back.
+//
+// A search is a function (request, earlier proposals, context) -> proposals. It may start from the
+// earlier ones, but knows nothing of who wins. If it catches the user's cancellation and returns
+// its best trees so far, those are still factored.
+#pragma once
+
+#include <vector>
+
+#include "butterfly/factor/request.hpp"
+#include "butterfly/search/outcome.hpp"
+
+namespace butterfly::detail {
+
+struct Proposal {
+  Orders trees;
+  /// The factorizers that are worth their time. A goal of rank one always gets the first.
+  bool suits_rank_one = true;
+  bool suits_any_rank = true;
+  /// Whether samples have shown the given order to be far worse.
+  bool outclasses_given_order = false;
+
+  /// From the paper's search: each level's partitions, and whether they nest.
+  std::vector<LevelOutcome> levels{};
+  bool levels_nest = true;
+};
+
+using Proposals = std::vector<Proposal>;
+
+}  // namespace butterfly::detail

@@ -1,0 +1,90 @@
+// A matrix in memory as a source. It has no budget, and its energy and errors are exact.
+#pragma once
+
+#include <numeric>
+#include <optional>
+#include <vector>
+
+#include "butterfly/source/matrix_source.hpp"
+
+namespace butterfly::detail {
+
+template <class Scalar>
+class DenseSource final : public MatrixSource<Scalar> {
+ public:
+  explicit DenseSource(View<Scalar> a) : MatrixSource<Scalar>(a.rows, a.cols, {}), a_(a) {}
+
+  const View<Scalar>* in_memory() const override { return &a_; }
+
+  double energy() const override {
+    if (energy_) return *energy_;
+    const Scaled<Scalar> a = a_.is_row_major() ? this->scaled().transposed() : this->scaled();
+    double sum = 0;
+    for (Index j = 0; j < a.view.cols; ++j) {
+      for (Index i = 0; i < a.view.rows; ++i) sum += squared(Wide<Scalar>(a.view(i, j) * a.scale));
+    }
+    return energy_.emplace(sum);
+  }
+
+  /// From B's product with every unit vector.
+  Misfit misfit_of(const ButterflyMatrix<Scalar>& b, const Context& context) const override {
+    constexpr Index step = 16;  // The widest panel of the product.
+    // The forward product is the quicker one, unless the other side has far fewer vectors.
+    const bool flip = a_.cols > 2 * a_.rows;
+    const Scaled<Scalar> a = flip ? this->scaled().transposed() : this->scaled();
+    const Variant variant = Stored::variant(flip ? b.transpose() : b);
+    const Index rows = a.view.rows;
+    const Index cols = a.view.cols;
+    std::vector<double> sums((cols + step - 1) / step, 0.0);
+    const auto compare = [&](Index first, Index last) {
+      const Index count = last - first;
+      std::vector<Scalar> units(cols * count, Scalar{0});
+      std::vector<Scalar> image(rows * count);
+      for (Index j = 0; j < count; ++j) units[j * cols + first + j] = 1;
+      Stored::form(b)->apply(variant, {units.data(), cols, count, 1, cols},
+                             {image.data(), rows, count, 1, rows}, 1);
+      for (Index j = 0; j < count; ++j) {
+        for (Index i = 0; i < rows; ++i) {
+          const Scalar difference = a.view(i, first + j) - image[j * rows + i];
+          sums[first / step] += squared(Wide<Scalar>(difference * a.scale));
+        }
+      }
+    };
+    parallel_ranges(cols, step, threads_for(rows * cols, context.threads), compare);
+    return this->misfit_of_loss(std::accumulate(sums.begin(), sums.end(), 0.0));
+  }
+
+  double exact_error() const override { return rounding_error<Scalar>; }
+
+ private:
+  void fill(Submatrix<Wide<Scalar>>& block) const override {
+    for (Index j = 0; j < length(block.cols); ++j) {
+      for (Index i = 0; i < length(block.rows); ++i) {
+        block.entries(i, j) = a_(block.rows[i], block.cols[j]);
+      }
+    }
+  }
+
+  double find_scale() const override { return checked_scale("factorize", "A", a_); }
+
+  View<Scalar> a_;
+  mutable std::optional<double> energy_;
+};
+
+/// All the entries of a source, column by column.
+template <class Scalar>
+std::vector<Scalar> read_whole(const MatrixSource<Scalar>& source, const Context& context) {
+  const Index rows = source.rows();
+  std::vector<Scalar> whole(rows * source.cols());
+  context.for_ranges(source.cols(), rows, [&](Index first, Index last) {
+    Submatrix<Wide<Scalar>> band{first_indices(rows), Indices(last - first), {}};
+    std::iota(band.cols.begin(), band.cols.end(), first);
+    source.read_unscaled(band);
+    for (Index k = 0; k < band.entries.size(); ++k) {
+      whole[first * rows + k] = static_cast<Scalar>(band.entries(k));
+    }
+  });
+  return whole;
+}
+
+}  // namespace butterfly::detail
