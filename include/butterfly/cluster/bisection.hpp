@@ -1,166 +1,120 @@
-// A balanced cut of a similarity graph, from its two smoothest eigenvectors.
+// Spectral bisection: two halves of a graph's nodes, with little weight between them.
+//
+// With W the weights and D their row sums, the leading eigenvectors of D^-1/2 W D^-1/2 vary slowly
+// along the edges. The first is known, and tells nothing.
+//
+// 1. The next two, times D^-1/2, place each node in a plane. One would do for a path, but a closed
+//    curve or a square has two equally slow ones, and the solver returns any mixture of them.
+// 2. Cut at the median along each of several directions in that plane, and keep the lightest cut.
+//    The nodes' present order competes too, so the result is never worse than that.
+// 3. Refine it: sort the nodes by how much more weight they have to one half than to the other, and
+//    cut at the median again, while the cut gets lighter. This sharpens a cut between clusters.
+//
+// It costs some tens of products with W, most of them in Lanczos' method.
+// docs/methods/multiscale.md has the pseudocode.
 #pragma once
 
-#include <algorithm>
 #include <cmath>
 #include <numeric>
 #include <utility>
 #include <vector>
 
-#include "butterfly/detail/threads.hpp"
-#include "butterfly/detail/tracker.hpp"
+#include "butterfly/cluster/graph.hpp"
+#include "butterfly/detail/context.hpp"
 #include "butterfly/linalg/lanczos.hpp"
 
 namespace butterfly::detail {
 
-/// The weights between all nodes, or, where those would be too many, between some landmarks and all
-/// nodes. Two nodes are then as alike as a walk from one to a landmark is likely to reach the
-/// other.
-class Graph {
- public:
-  Graph() = default;
-  explicit Graph(Matrix<float> weights) : weights_(std::move(weights)) {
-    for (Index k = 0; k < size(); ++k) weights_(k, k) = 0;
-  }
-
-  /// Column k of `weights` belongs to node landmarks[k].
-  Graph(Matrix<float> weights, const Indices& landmarks) : weights_(std::move(weights)) {
-    for (Index k = 0; k < length(landmarks); ++k) {
-      weights_(landmarks[k], k) = 0;
-      const float* const own = &weights_(0, k);
-      landmark_scales_.push_back(static_cast<float>(1 / std::accumulate(own, own + size(), 1e-30)));
-    }
-  }
-
-  Index size() const { return weights_.rows(); }
-  bool is_explicit() const { return size() > 0 && landmark_scales_.empty(); }
-  double weight(Index i, Index j) const { return weights_(i, j); }
-
-  /// Of an explicit graph.
-  Graph between(const Index* nodes, Index count) const {
-    Matrix<float> weights(count, count);
-    for (Index j = 0; j < count; ++j) {
-      for (Index i = 0; i < count; ++i) weights(i, j) = weights_(nodes[i], nodes[j]);
-    }
-    return Graph(std::move(weights));
-  }
-
-  std::vector<float> times(std::vector<float> x, int threads) const {
-    std::vector<float> y(weights_.cols());
-    const int team = threads_for(weights_.size() / 4, threads);
-    parallel_ranges(length(y), 64, team, [&](Index first, Index last) {
-      for (Index k = first; k < last; ++k)
-        y[k] = dot<float>(column(weights_, k), {x.data(), 0}, size());
-    });
-    if (is_explicit()) return y;
-    parallel_ranges(size(), 2048, team, [&](Index first, Index last) {
-      const Planar<float> part{&x[first], 0};
-      set_zero(part, last - first);
-      for (Index k = 0; k < length(y); ++k) {
-        add_multiple(part, y[k] * landmark_scales_[k], column(weights_, k) + first, last - first);
-      }
-    });
-    return x;
-  }
-
- private:
-  Matrix<float> weights_;
-  std::vector<float> landmark_scales_;
+struct Bisection {
+  Indices order;                ///< Of all n nodes. The first ceil(n / 2) are the first half.
+  std::vector<float> to_first;  ///< Each node's weight to the first half.
+  double cut;                   ///< The weight between the halves.
 };
 
-class Bisector {
- public:
-  Bisector(const Graph& graph, int threads, const Tracker& tracker)
-      : graph_(graph), n_(graph.size()), threads_(threads), tracker_(tracker) {}
+/// The nodes with the lower keys are the first half.
+inline Bisection median_bisection(const SimilarityGraph& graph, const std::vector<double>& keys,
+                                  int threads) {
+  const Index n = graph.size();
+  const Index half = (n + 1) / 2;
+  Bisection halves{first_indices(n), std::vector<float>(n), 0};
+  sort_by_key(halves.order, keys);
+  for (Index k = 0; k < half; ++k) halves.to_first[halves.order[k]] = 1;
+  halves.to_first = graph.times(std::move(halves.to_first), threads);
+  for (Index k = half; k < n; ++k) halves.cut += halves.to_first[halves.order[k]];
+  return halves;
+}
 
-  /// The nodes in an order whose first ceil(n / 2) are one side. Their present order is the guess
-  /// that the eigensolver starts from.
-  Indices run(Random& random) {
-    // Eight directions in the plane of two eigenvectors cope with closed curves and with surfaces.
-    constexpr int directions = 8;
-    constexpr int refinements = 4;
-    degrees_ = graph_.times(std::vector<float>(n_, 1), threads_);
-    const Matrix<double> vectors = smoothest_vectors(random);
-    Indices best = first_indices(n_);
-    double least = cut_of(best);
-    std::vector<double> keys(n_);
-    const auto improves = [&] {
-      Indices order = first_indices(n_);
-      sort_by_key(order, keys);
-      const double cut = cut_of(order);
-      if (cut >= least) return false;
-      least = cut;
-      best = std::move(order);
-      return true;
-    };
-    for (int turn = 0; turn < directions && vectors.size() > 0; ++turn) {
-      const double x = std::cos(pi * turn / directions);
-      const double y = std::sin(pi * turn / directions);
-      for (Index k = 0; k < n_; ++k) keys[k] = scales_[k] * (x * vectors(k, 0) + y * vectors(k, 1));
-      improves();
-    }
-    // Then each node goes to the side that pulls it more, which sharpens a cut between clusters.
-    cut_of(best);
-    for (int round = 0; round < refinements; ++round) {
-      for (Index k = 0; k < n_; ++k) keys[k] = degrees_[k] - 2 * pulls_[k];
-      if (!improves()) break;
-    }
-    return best;
-  }
-
- private:
-  double cut_of(const Indices& order) {
-    const Index half = (n_ + 1) / 2;
-    std::vector<float> side(n_, 0);
-    for (Index k = 0; k < half; ++k) side[order[k]] = 1;
-    pulls_ = graph_.times(std::move(side), threads_);
-    double cut = 0;
-    for (Index k = half; k < n_; ++k) cut += pulls_[order[k]];
-    return cut;
-  }
-
-  /// The two leading eigenvectors of D^-1/2 W D^-1/2 after the trivial one, or none without edges.
-  Matrix<double> smoothest_vectors(Random& random) {
-    constexpr Index largest_dense = 32;
-    const double total = std::accumulate(degrees_.begin(), degrees_.end(), 0.0);
-    if (!(total > 0)) return {};
-    Matrix<double> trivial(n_, 1);
-    scales_.resize(n_);
-    for (Index k = 0; k < n_; ++k) {
-      trivial(k) = std::sqrt(degrees_[k] / total);
-      scales_[k] = degrees_[k] > 0 ? 1 / std::sqrt(degrees_[k]) : 0;
-    }
-    if (n_ <= largest_dense && graph_.is_explicit()) {
-      Matrix<double> flipped(n_, n_);
-      for (Index j = 0; j < n_; ++j) {
-        for (Index i = 0; i < n_; ++i) {
-          flipped(i, j) =
-              2 * trivial(i) * trivial(j) - scales_[i] * graph_.weight(i, j) * scales_[j];
-        }
+/// The two eigenvectors of S W S that follow `leading`, where S = diag(scales) = D^-1/2.
+/// The graph has at least three nodes.
+inline Matrix<double> slowest_eigenvectors(const SimilarityGraph& graph,
+                                           const std::vector<double>& scales,
+                                           const Matrix<double>& leading, Context& context) {
+  constexpr Index count = 2;
+  constexpr Index most_dense = 32;  // Lanczos' method would take about as many steps as nodes.
+  // A cut needs few digits, and any vector of a repeated eigenvalue, so no second run checks it.
+  constexpr double tolerance = 3e-4;
+  const Index n = graph.size();
+  if (n <= most_dense && graph.is_whole()) {
+    // Negated, with the leading vector moved to the other end of the spectrum.
+    Matrix<double> negated(n, n);
+    for (Index j = 0; j < n; ++j) {
+      for (Index i = 0; i < n; ++i) {
+        negated(i, j) = 2 * leading(i) * leading(j) - scales[i] * graph.weight(i, j) * scales[j];
       }
-      return lowest_eigenvectors(std::move(flipped), 2);
     }
-    const auto shifted = [&](Planar<double> x, Planar<double> y) {
-      tracker_.report();
-      std::vector<float> scaled(n_);
-      for (Index k = 0; k < n_; ++k) scaled[k] = static_cast<float>(scales_[k] * x.get(k));
-      scaled = graph_.times(std::move(scaled), threads_);
-      for (Index k = 0; k < n_; ++k) y.set(k, (x.get(k) + scales_[k] * scaled[k]) / 2);
-    };
-    std::vector<double> start(n_);
-    for (Index k = 0; k < n_; ++k) start[k] = random.uniform() - (2 * k < n_ ? 0 : 1);
-    // A cut needs few digits, and any vector of a repeated eigenvalue, so no second run checks it.
-    constexpr double tolerance = 3e-4;
-    return lanczos(shifted, trivial, 2, tolerance, {start.data(), 0}, random).vectors;
+    return lowest_eigenvectors(std::move(negated), count);
   }
+  // (I + S W S) / 2 has its eigenvalues between 0 and 1, as `lanczos` asks.
+  const auto shifted = [&](Planar<double> x, Planar<double> y) {
+    context.tracker.report();
+    std::vector<float> scaled(n);
+    for (Index k = 0; k < n; ++k) scaled[k] = static_cast<float>(scales[k] * x.get(k));
+    scaled = graph.times(std::move(scaled), context.threads);
+    for (Index k = 0; k < n; ++k) y.set(k, (x.get(k) + scales[k] * scaled[k]) / 2);
+  };
+  // The signs of the start are the present halves, which are often nearly right.
+  std::vector<double> start(n);
+  for (Index k = 0; k < n; ++k) start[k] = context.random.uniform() - (2 * k < n ? 0 : 1);
+  return lanczos(shifted, leading, count, tolerance, {start.data(), 0}, context.random).vectors;
+}
 
-  const Graph& graph_;
-  Index n_;
-  int threads_;
-  const Tracker& tracker_;
-  std::vector<float> degrees_;
-  std::vector<float> pulls_;  // Toward the first side of the last cut measured.
-  std::vector<double> scales_;
-};
+/// The nodes, at least three, in an order whose first ceil(n / 2) are one half.
+inline Indices spectral_bisection(const SimilarityGraph& graph, Context& context) {
+  constexpr int directions = 8;        // Any direction is within 12 degrees of one of them.
+  constexpr int most_refinements = 4;  // Each costs a product. Half the cost of the directions.
+  const Index n = graph.size();
+  const std::vector<float> degrees = graph.times(std::vector<float>(n, 1), context.threads);
+  const double volume = std::accumulate(degrees.begin(), degrees.end(), 0.0);
+  if (!(volume > 0)) return first_indices(n);
+
+  Matrix<double> leading(n, 1);
+  std::vector<double> scales(n);
+  for (Index k = 0; k < n; ++k) {
+    leading(k) = std::sqrt(degrees[k] / volume);
+    scales[k] = degrees[k] > 0 ? 1 / std::sqrt(degrees[k]) : 0;
+  }
+  const Matrix<double> plane = slowest_eigenvectors(graph, scales, leading, context);
+
+  std::vector<double> keys(n);  // While all are equal, they give the present order.
+  Bisection best = median_bisection(graph, keys, context.threads);
+  const auto take_if_lighter = [&] {
+    Bisection next = median_bisection(graph, keys, context.threads);
+    if (next.cut >= best.cut) return false;
+    best = std::move(next);
+    return true;
+  };
+  for (int turn = 0; turn < directions; ++turn) {
+    const double x = std::cos(pi * turn / directions);
+    const double y = std::sin(pi * turn / directions);
+    for (Index k = 0; k < n; ++k) keys[k] = scales[k] * (x * plane(k, 0) + y * plane(k, 1));
+    take_if_lighter();
+  }
+  for (int round = 0; round < most_refinements; ++round) {
+    // The weight to the second half, less that to the first.
+    for (Index k = 0; k < n; ++k) keys[k] = degrees[k] - 2 * best.to_first[k];
+    if (!take_if_lighter()) break;
+  }
+  return std::move(best.order);
+}
 
 }  // namespace butterfly::detail

@@ -1,223 +1,145 @@
-// The multiscale search, for ranks above one and any shape: regrows each tree from the other, from
-// several starts, and keeps the trees for which a survey foretells the best factors.
+// The multiscale search: trees for ranks above one and any shape, of a matrix in memory.
+//
+// Two rows belong in one node when they are nearly parallel on the nodes of the column tree, and
+// likewise for columns. So each tree tells the other, and the search alternates between them:
+//
+// 1. Hold the column tree, and rebuild the row tree by recursive spectral bisection of a similarity
+//    graph. Then do the same for the transpose. All levels come from one tree, so they nest.
+// 2. Score the pair by the survey, which foretells what its factors would store or lose.
+// 3. Repeat from several starts, first with a coarse similarity and then with finer ones.
+// 4. Survey the best few pairs again on a larger sample, and propose the winner. The given order
+//    and the proposals of earlier searches compete too.
+//
+// With landmarks, a round costs O(N log N) comparisons of two rows, each on a bounded sample of the
+// columns. It is a heuristic: another seed, or more rounds, may do better.
+//
+// The similarity and the alternation are those of Zheng et al. (GRETSI 2023), who solve each level
+// alone and at rank one. docs/methods/multiscale.md has the pseudocode.
 #pragma once
 
 #include <algorithm>
-#include <array>
-#include <cmath>
-#include <utility>
-#include <vector>
+#include <limits>
 
 #include "butterfly/factor/survey.hpp"
-#include "butterfly/search/multiscale/regrow.hpp"
+#include "butterfly/search/multiscale/attempts.hpp"
+#include "butterfly/search/multiscale/recursive_bisection.hpp"
+#include "butterfly/search/multiscale/row_graph.hpp"
 #include "butterfly/search/proposal.hpp"
 
 namespace butterfly::detail {
+namespace multiscale {
 
 template <class Scalar>
-class MultiscaleSearch {
- public:
-  MultiscaleSearch(Scaled<Scalar> a, double energy, Goal goal, const Options& options,
-                   Tracker tracker)
-      : a_(a),
-        energy_(energy),
-        goal_(goal),
-        threads_(options.threads),
-        random_(options.seed),
-        tracker_(tracker),
-        budget_(options.multiscale.rounds > 0 ? options.multiscale.rounds : usual_rounds()) {}
-
-  /// The best trees found, or when cancelled the best so far. The first of `hints` is the given
-  /// order. Where that comes close, the matrix is no case for the rank-one model.
-  Proposal run(const std::vector<Orders>& hints) && {
-    if (a_.view.rows == 1 || a_.view.cols == 1) return {hints.front()};  // One block holds all.
-    for (const Orders& trees : hints) found_.push_back(scored(trees));
-    const ScoredTrees given = found_.front();
-    if (!until_cancelled([&] { search(); })) return {best().trees};
-    // A larger sample settles what the small ones left in doubt.
-    constexpr double close = 1.25;
-    const double bar = close * best().score;
-    ScoredTrees winner = best();
-    winner.score = std::numeric_limits<double>::infinity();
-    for (Index k = 0; k < 3 && !found_.empty() && best().score <= bar; ++k) {
-      ScoredTrees finalist = scored(best().trees, 8);
-      found_.erase(found_.begin() + (&best() - found_.data()));
-      if (finalist.score < winner.score) winner = std::move(finalist);
-    }
-    const bool is_given =
-        winner.trees.rows == given.trees.rows && winner.trees.cols == given.trees.cols;
-    Proposal proposal{std::move(winner.trees)};
-    proposal.suits_rank_one = is_given || given.score > 2 * bar;
-    return proposal;
-  }
-
- private:
-  struct ScoredTrees {
-    Orders trees;
-    double score;
+void rebuild_tree(Scaled<Scalar> a, Orders& trees, Tree tree, const RowSimilarity& similarity,
+                  const Context& context) {
+  const bool of_rows = tree == Tree::rows;
+  const Scaled<Scalar> turned = of_rows ? a : a.transposed();
+  const Indices& held = of_rows ? trees.cols : trees.rows;
+  const auto graph = [&](const Indices& leaves, Context& own) {
+    return row_graph(turned, leaves, held, similarity, own);
   };
+  bisect_recursively(of_rows ? trees.rows : trees.cols,
+                     {graph, similarity.kind != SimilarityKind::matched}, context);
+}
 
-  /// How one attempt begins. No one start suits every matrix.
-  struct Start {
-    std::optional<Likeness> columns;  ///< Orders them first. Without one they start at random.
-    int squarings;
-    int coarse_rounds;  ///< The most that may pass before any structure shows.
-  };
+/// Whether the score is the energy lost at the goal's rank, and not the storage at its tolerance.
+/// Trees that meet a tolerance under a cap are those that lose least at the cap.
+inline bool scores_loss(const Goal& goal, Index rows, Index cols) {
+  return !goal.tolerance || goal.caps_rank(rows, cols);
+}
 
-  /// The last has no coarse rounds, which favour smooth orders, and so finds arithmetic ones.
-  static constexpr std::array<Start, 4> starts{{{Likeness::magnitudes, 2, 4},
-                                                {Likeness::values, 0, 3},
-                                                {std::nullopt, 2, 5},
-                                                {Likeness::magnitudes, 2, 0}}};
-  /// Below this share of a random order's score, structure has begun to show.
-  static constexpr double shows = 0.8;
+/// Lower is better. Reads about `entries` at each level.
+template <class Scalar>
+double score_of(const Request<Scalar>& request, const Orders& trees, Index entries) {
+  // Storage is foretold for blocks of four times the model's area, which a tolerance most often
+  // gets. In a shallow tree, such blocks would be too few to tell orders apart, so they are halved.
+  constexpr int least_deep = 10;
+  const MatrixSource<Scalar>& source = request.source;
+  const Goal& goal = request.goal;
+  const Survey<Scalar> survey(source.scaled(), trees, entries, request.options.threads);
+  if (scores_loss(goal, source.rows(), source.cols())) return survey.loss_at(goal.most_rank());
+  const int depth = full_depth(source.rows(), source.cols());
+  const int doublings = depth >= least_deep ? 2 : 1;
+  const double allowance = squared(goal.tolerance.value_or(0)) * source.energy();
+  return survey.storage_at(std::max(0, depth - doublings), allowance).storage;
+}
 
-  double entries() const { return static_cast<double>(a_.view.rows * a_.view.cols); }
-  /// Rounds cost more with the size, so a large matrix gets fewer.
-  double usual_rounds() const {
-    return std::clamp(45 * std::pow(1e6 / entries(), 0.45), 12.0, 160.0);
+/// The place of the trees that score best afresh, among those whose first score is within `bar`.
+inline Index best_finalist(const Shortlist& found, double bar,
+                           FunctionRef<double(const Orders&)> score) {
+  Index winner = 0;
+  double least = std::numeric_limits<double>::infinity();
+  for (Index place = 0; place < Shortlist::places && found[place].score <= bar; ++place) {
+    const double next = score(found[place].trees);
+    if (next >= least) continue;
+    least = next;
+    winner = place;
   }
-  bool is_large() const { return std::max(a_.view.rows, a_.view.cols) > Recipe{}.most_explicit; }
+  return winner;
+}
 
-  const ScoredTrees& best() const {
-    const auto better = [](const ScoredTrees& x, const ScoredTrees& y) {
-      return x.score < y.score;
-    };
-    return *std::min_element(found_.begin(), found_.end(), better);
+/// The whole search, which sees the matrix only through `problem` and `careful_score`.
+inline void find_trees(const Problem& problem, FunctionRef<double(const Orders&)> careful_score,
+                       const Proposals& earlier, double rounds, const Context& context,
+                       Proposal& proposal) {
+  // A score this far above the best is beyond what a small sample can get wrong.
+  constexpr double doubtful = 1.25;
+  // A shuffled rank-one butterfly scores far worse in its given order than on its trees. So where
+  // other trees win by less than this ratio beyond doubt, the rank-one factorizer is not tried.
+  constexpr double comparable = 2;
+  const Orders given = given_order(problem.rows, problem.cols);
+  if (problem.rows == 1 || problem.cols == 1) {  // One block holds all.
+    proposal.trees = given;
+    return;
   }
-
-  ScoredTrees scored(Orders trees, Index samples = 1) const {
-    const Survey<Scalar> survey(a_, trees, samples << 16, threads_);
-    const int depth = full_depth(a_.view.rows, a_.view.cols);
-    // Trees that meet a tolerance under a cap are those that lose least at the cap.
-    const double score = scores_loss() ? survey.loss_at(*goal_.rank)
-                                       : survey
-                                             .storage_at(std::max(0, depth - (depth >= 10 ? 2 : 1)),
-                                                         squared(*goal_.tolerance) * energy_)
-                                             .storage;
-    return {std::move(trees), score};
+  Shortlist found;
+  const double given_score = problem.score(given);
+  found.add(given, given_score);
+  for (const Proposal& other : earlier) found.add(other.trees, problem.score(other.trees));
+  if (is_power_of_two(problem.rows) && is_power_of_two(problem.cols)) {
+    const Orders reversed{bit_reversal(problem.rows), bit_reversal(problem.cols)};
+    found.add(reversed, problem.score(reversed));
   }
+  const bool finished = Attempts(problem, rounds, context, found).run();
+  const double bar = doubtful * found[0].score;
+  proposal.trees = found[finished ? best_finalist(found, bar, careful_score) : 0].trees;
+  proposal.suits_rank_one = !finished || proposal.trees == given || given_score > comparable * bar;
+}
 
-  bool scores_loss() const {
-    if (!goal_.rank || !goal_.tolerance) return goal_.rank.has_value();
-    const Levels levels = levels_for_rank(a_.view.rows, a_.view.cols, *goal_.rank);
-    return levels.first <= levels.last;
-  }
+}  // namespace multiscale
 
-  Orders random_trees() {
-    return {random_.permutation(a_.view.rows), random_.permutation(a_.view.cols)};
-  }
-
-  void search() {
-    constexpr double agrees = 1.06;  // The survey's own scatter is a few percent.
-    constexpr Index most_stale = 16;
-    const double perfect = scores_loss() ? squared(16 * epsilon<Scalar>) * energy_ : 0;
-    chance_ = scored(random_trees()).score;
-    Index winner = 0;
-    for (Index k = 0, stale = 0; spent_ < budget_ && stale < most_stale && best().score > perfect;
-         ++k) {
-      // Once each start has had its turn, the one that did best gets two turns in three.
-      const Index start = k < length(starts) || k % 3 == 0 ? k % length(starts) : winner;
-      const double before = best().score;
-      attempt(starts[start]);
-      if (best().score < before) winner = start;
-      stale = agrees * best().score < before ? 0 : stale + 1;
-      // Where the first starts agree, more would find the same. Where they differ, more is hidden.
-      const auto reaches = [&](const ScoredTrees& c) { return c.score <= agrees * best().score; };
-      if (k >= 1 && best().score < shows * chance_ &&
-          std::all_of(found_.end() - k - 1, found_.end(), reaches))
-        return;
-      if (k >= 2 && agrees * best().score >= chance_) return;
-    }
-  }
-
-  Indices regrown(bool rows, const Orders& trees, Recipe recipe, double cost) {
-    const Tracker stretch = tracker_.part(spent_ / (budget_ + 4), (spent_ + cost) / (budget_ + 4));
-    spent_ += cost;
-    stretch.report();
-    const Orders turned = rows ? trees : trees.transposed();
-    return Regrower<Scalar>(rows ? a_ : a_.transposed(), turned, recipe)
-        .run({Random(random_.bits()), threads_, stretch});
-  }
-
-  /// Regrows both trees, and keeps them as the attempt's best if they are. Returns the gain, as a
-  /// ratio.
-  double round(Orders& trees, Recipe recipe, double cost = 1) {
-    trees.rows = regrown(true, trees, recipe, cost / 2);
-    trees.cols = regrown(false, trees, recipe, cost / 2);
-    ScoredTrees next = scored(trees);
-    if (next.score >= found_.back().score) return 1;
-    std::swap(next, found_.back());
-    return next.score / found_.back().score;
-  }
-
-  void attempt(Start start) {
-    constexpr double worthwhile = 1.08;
-    constexpr Index whole = Index{1} << 30;
-    Orders trees = random_trees();
-    found_.push_back({trees, std::numeric_limits<double>::infinity()});
-    if (start.columns)
-      trees.cols =
-          regrown(false, trees, {*start.columns, 0, 0, 2048, whole}, is_large() ? 1.5 : 0.5);
-    for (int k = 0; start.coarse_rounds > 0 && (k == 0 || spent_ < budget_); ++k) {
-      // Landmarks keep up a good order, but are too few to see one emerge from noise.
-      const bool explicitly = is_large() && k > 0 && found_.back().score > chance_ / 4;
-      const double gain = round(trees,
-                                {Likeness::coarse, start.squarings, 0, Recipe{}.most_columns,
-                                 explicitly ? whole : Recipe{}.most_explicit},
-                                explicitly ? 2 : 1);
-      if (gain < worthwhile &&
-          (found_.back().score < shows * chance_ || k + 1 >= start.coarse_rounds))
-        break;
-    }
-    if (start.coarse_rounds == 0) {
-      round(trees, polishes[1]);
-    } else if (found_.back().score > std::min(2.5 * best().score, 0.98 * chance_)) {
-      return;
-    }
-    polish();
-  }
-
-  static constexpr std::array<Recipe, 3> polishes{{{Likeness::matched, 0, 4, 512, 512},
-                                                   {Likeness::matched, 2, 2, 512, 512},
-                                                   {Likeness::matched, 0, 8, 512, 512}}};
-
-  /// Repeats each recipe on the attempt's best trees while it pays.
-  void polish() {
-    constexpr double worthwhile = 1.04;
-    for (const Recipe& recipe : polishes) {
-      if (recipe.area > 4 && found_.back().score > best().score) return;
-      Orders trees = found_.back().trees;
-      while (spent_ < budget_ + 2 && round(trees, recipe) > worthwhile) {
-      }
-    }
-  }
-
-  Scaled<Scalar> a_;
-  double energy_;
-  Goal goal_;
-  int threads_;
-  Random random_;
-  Tracker tracker_;
-  double budget_;
-  double spent_ = 0;
-  double chance_ = 0;               // The score of a random order.
-  std::vector<ScoredTrees> found_;  // The hints, and then the best of each attempt.
-};
-
-/// Starts from the given order, from what earlier searches proposed, and from bit reversal.
+/// Proposes the best trees found, or when cancelled the best so far.
 template <class Scalar>
 Proposals multiscale_search(const Request<Scalar>& request, const Proposals& earlier,
                             const Context& context) {
+  // Eight times the sample has about a third of the scatter.
+  constexpr Index careful_entries = 8 * usual_survey_entries;
+  constexpr double rounding = 16 * epsilon<Scalar>;  // What the survey's own fits leave.
   const MatrixSource<Scalar>& source = request.source;
-  std::vector<Orders> hints{given_order(source.rows(), source.cols())};
-  for (const Proposal& proposal : earlier) hints.push_back(proposal.trees);
-  if (is_power_of_two(source.rows()) && is_power_of_two(source.cols())) {
-    hints.push_back({bit_reversal(source.rows()), bit_reversal(source.cols())});
-  }
-  return {MultiscaleSearch<Scalar>(source.scaled(), source.energy(), request.goal, request.options,
-                                   context.tracker)
-              .run(hints)};
+  const Options& options = request.options;
+  const Index rows = source.rows();
+  const Index cols = source.cols();
+  const Scaled<Scalar> a = source.scaled();
+
+  const auto score = [&](const Orders& trees) {
+    return multiscale::score_of(request, trees, usual_survey_entries);
+  };
+  const auto careful_score = [&](const Orders& trees) {
+    return multiscale::score_of(request, trees, careful_entries);
+  };
+  const auto rebuild = [&](Orders& trees, multiscale::Tree tree,
+                           const multiscale::RowSimilarity& similarity, const Context& own) {
+    multiscale::rebuild_tree(a, trees, tree, similarity, own);
+  };
+  const double perfect_score =
+      multiscale::scores_loss(request.goal, rows, cols) ? squared(rounding) * source.energy() : 0;
+  const double rounds = options.multiscale.rounds > 0 ? options.multiscale.rounds
+                                                      : multiscale::usual_rounds(rows, cols);
+  Proposals proposals(1);
+  multiscale::find_trees({rows, cols, score, perfect_score, rebuild}, careful_score, earlier,
+                         rounds, {Random(options.seed), options.threads, context.tracker},
+                         proposals[0]);
+  return proposals;
 }
 
 }  // namespace butterfly::detail

@@ -37,6 +37,11 @@ inline Indices stratified_sample(const Indices& order, Span node, Index most, Ra
   return leaves;
 }
 
+/// One index from each of at most `most` equal stretches of 0, 1, ..., n - 1.
+inline Indices stratified_indices(Index n, Index most, Random& random) {
+  return stratified_sample(first_indices(n), {0, n}, most, random);
+}
+
 /// Whether a matrix has the shape of the paper's rank-one model.
 inline bool has_rank_one_shape(Index rows, Index cols) {
   return rows == cols && is_power_of_two(rows);
