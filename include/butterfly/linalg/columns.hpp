@@ -86,6 +86,15 @@ class Columns {
   mutable Vector<RealOf<Scalar>> reals_;
 };
 
+template <class Scalar>
+Columns<Scalar> columns_of(View<Scalar> a) {
+  Columns<Scalar> copy(a.rows, a.cols);
+  for (Index j = 0; j < a.cols; ++j) {
+    for (Index i = 0; i < a.rows; ++i) copy[j].set(i, a(i, j));
+  }
+  return copy;
+}
+
 /// y += the sum of weight(k) times column k, for k below `count`. Returns the energy of y.
 template <class Scalar>
 double add_combination(Planar<Scalar> y, const Columns<Scalar>& columns, const Scalar* weights,

@@ -26,20 +26,20 @@ inline Span node_span(Index n, int depth, Index number) {
   return span;
 }
 
-/// One leaf from each of at most `most` equal stretches of a node.
-inline Indices stratified_sample(const Indices& order, Span node, Index most, Random& random) {
-  const Index count = std::min(most, node.count);
-  const auto edge = [&](std::int64_t k) { return static_cast<Index>(k * node.count / count); };
-  Indices leaves(count);
-  for (Index k = 0; k < count; ++k) {
-    leaves[k] = order[node.first + edge(k) + random.below(edge(k + 1) - edge(k))];
-  }
-  return leaves;
-}
-
 /// One index from each of at most `most` equal stretches of 0, 1, ..., n - 1.
 inline Indices stratified_indices(Index n, Index most, Random& random) {
-  return stratified_sample(first_indices(n), {0, n}, most, random);
+  const Index count = std::min(most, n);
+  const auto edge = [&](std::int64_t k) { return static_cast<Index>(k * n / count); };
+  Indices indices(count);
+  for (Index k = 0; k < count; ++k) indices[k] = edge(k) + random.below(edge(k + 1) - edge(k));
+  return indices;
+}
+
+/// One leaf from each of at most `most` equal stretches of a node.
+inline Indices stratified_sample(const Indices& order, Span node, Index most, Random& random) {
+  Indices leaves = stratified_indices(node.count, most, random);
+  for (Index& leaf : leaves) leaf = order[node.first + leaf];
+  return leaves;
 }
 
 /// Whether a matrix has the shape of the paper's rank-one model.

@@ -21,8 +21,7 @@ inline constexpr Index pair_count = 24;
 template <class Field>
 Columns<Field> unit_lines(SourceLines<Field> lines, const Indices& chosen, const Indices& places) {
   Submatrix<Field> block;
-  Columns<Field> units(0, length(chosen));
-  units.append_rows(lines.read(chosen, places, block).transposed());
+  Columns<Field> units = columns_of(lines.read(chosen, places, block).transposed());
   for (Index k = 0; k < length(chosen); ++k) {
     const double norm =
         std::sqrt(energy_of(units[k], units.padded()) + std::numeric_limits<double>::min());

@@ -40,8 +40,7 @@ double roughness(const EntrySource<Field>& source, const Orders& trees, Random r
     block.rows = stratified_sample(trees.rows, rows, side, random);
     block.cols = stratified_sample(trees.cols, cols, side, random);
     source.read(block);
-    Columns<Field> sample(0, block.entries.cols());
-    sample.append_rows(view_of(block.entries));
+    const Columns<Field> sample = columns_of(view_of(block.entries));
     const std::vector<double> left = pivoted_qr(sample, 0, roughness_ranks.back());
     for (const Index rank : roughness_ranks) {
       sum += std::log(least_share + (rank < length(left) ? left[rank] / left[0] : 0));
