@@ -7,7 +7,6 @@
 #include <type_traits>
 
 #include "butterfly/factorize.hpp"
-#include "butterfly/source/callback_source.hpp"
 
 namespace butterfly {
 namespace detail {

@@ -14,21 +14,22 @@ template <class Scalar>
 struct Winner {
   Candidate<Scalar> candidate;
   Proposal proposal;
-  std::optional<Method> method;  ///< Of the last search that ran.
-  bool has_candidate;            ///< If not, `candidate` is the zero operator.
+  Method method;       ///< Of the last search that ran.
+  bool has_candidate;  ///< If not, `candidate` is the zero operator.
   bool ran_out_of_budget;
 };
 
 template <class Scalar>
 class Contest {
  public:
-  Contest(const Request<Scalar>& request, Context context)
-      : request_(request), source_(request.source), context_(context) {}
+  Contest(const Tables<Scalar>& tables, const Request<Scalar>& request, Context context)
+      : tables_(tables), request_(request), source_(request.source), context_(context) {}
 
   /// With known trees there is no search. There is always a winner, if only the zero operator.
   Winner<Scalar> run(const std::optional<Orders>& known_trees) && {
     bool ran_out_of_budget = false;
     try {
+      if (source_.in_memory() == nullptr && context_.tracker.cancelled()) throw Cancelled();
       if (source_.in_memory() == nullptr) (void)source_.scale();  // Before any threads race for it.
       if (known_trees) {
         factor({*known_trees}, context_.tracker.part(0, 1, "factoring"));
@@ -47,7 +48,7 @@ class Contest {
 
  private:
   Situation situation() const {
-    return {request_.options.method, request_.goal, source_.in_memory() != nullptr,
+    return {request_.options.method, request_.goal,
             has_rank_one_shape(source_.rows(), source_.cols()), proposals_};
   }
 
@@ -62,13 +63,13 @@ class Contest {
 
   void search() {
     Tracker rest = context_.tracker;
-    for (Index k = 0; k < length(searches<Scalar>) && !is_over(); ++k) {
-      const SearchRow<Scalar>& row = searches<Scalar>[k];
+    for (Index k = 0; k < length(tables_.search_rows) && !is_over(); ++k) {
+      const SearchRow<Scalar>& row = tables_.search_rows[k];
       if (!applies(row, situation())) continue;
       if (context_.tracker.cancelled() && has_factored_) return;
       const Tracker stretch = rest.part(0, row.share);
       rest = rest.part(row.share, 1);
-      if (row.reported_as) method_ = row.reported_as;
+      if (row.reported_as != Method::automatic) method_ = row.reported_as;
       const Context context = context_for(2 * k, stretch.part(0, row.search_share, "searching"));
       for (Proposal& proposal : row.search(request_, proposals_, context)) {
         if (is_new(proposal))
@@ -95,8 +96,8 @@ class Contest {
       best_ = std::move(candidate);
       best_proposal_ = current;
     };
-    for (Index k = 0; k < length(factorizers<Scalar>) && !is_over(); ++k) {
-      const FactorizerRow<Scalar>& row = factorizers<Scalar>[k];
+    for (Index k = 0; k < length(tables_.factorizer_rows) && !is_over(); ++k) {
+      const FactorizerRow<Scalar>& row = tables_.factorizer_rows[k];
       if (!applies(row, situation())) continue;
       row.factor(request_, current.trees, context_for(2 * k + 1, finishes ? Tracker() : stretch),
                  offer);
@@ -130,6 +131,7 @@ class Contest {
                                            : Misfit{1, 1, 0}};
   }
 
+  const Tables<Scalar>& tables_;
   const Request<Scalar>& request_;
   const MatrixSource<Scalar>& source_;
   Context context_;
@@ -137,7 +139,7 @@ class Contest {
   bool has_factored_ = false;
   std::optional<Candidate<Scalar>> best_;
   Proposal best_proposal_;
-  std::optional<Method> method_;
+  Method method_ = Method::automatic;
 };
 
 }  // namespace butterfly::detail

@@ -13,6 +13,7 @@
 #include "butterfly/factorization.hpp"
 #include "butterfly/pipeline/contest.hpp"
 #include "butterfly/pipeline/verdict.hpp"
+#include "butterfly/source/callback_source.hpp"
 #include "butterfly/source/dense_source.hpp"
 
 namespace butterfly::detail {
@@ -56,11 +57,11 @@ Status status_of(const Request<Scalar>& request, const Winner<Scalar>& winner,
 }
 
 template <class Scalar>
-Factorization<Scalar> run_contest(const MatrixSource<Scalar>& source,
+Factorization<Scalar> run_contest(const Tables<Scalar>& tables, const MatrixSource<Scalar>& source,
                                   const std::optional<Orders>& known_trees, const Options& options,
                                   const Context& context) {
   const Request<Scalar> request{source, goal_of(options), options};
-  Winner<Scalar> winner = Contest<Scalar>(request, context).run(known_trees);
+  Winner<Scalar> winner = Contest<Scalar>(tables, request, context).run(known_trees);
   Candidate<Scalar>& found = winner.candidate;
   Factorization<Scalar> result;
   result.structure = structure_of(request, found);
@@ -74,8 +75,17 @@ Factorization<Scalar> run_contest(const MatrixSource<Scalar>& source,
   result.row_tree = ClusterTree::from_order(std::move(winner.proposal.trees.rows));
   result.column_tree = ClusterTree::from_order(std::move(winner.proposal.trees.cols));
   result.levels = std::move(winner.proposal.levels);
-  if (!known_trees) result.method = winner.method.value_or(Method::automatic);
+  if (!known_trees) result.method = winner.method;
   return result;
+}
+
+template <class Scalar>
+Factorization<Scalar> result_for(const DenseSource<Scalar>& source,
+                                 const std::optional<Orders>& known_trees, const Options& options,
+                                 Context context) {
+  context.threads = options.threads;
+  return run_contest<Scalar>(tables_without<Scalar, Needs::samples>, source, known_trees, options,
+                             context);
 }
 
 /// Whether sampling would read about as many entries as there are.
@@ -93,43 +103,49 @@ bool fits_whole(const MatrixSource<Scalar>& source) {
 }
 
 template <class Scalar>
-Factorization<Scalar> sample_or_read(MatrixSource<Scalar>& source,
-                                     const std::optional<Orders>& known_trees,
-                                     const Options& options, const Context& context) {
+Factorization<Scalar> result_for(CallbackSource<Scalar>& source,
+                                 const std::optional<Orders>& known_trees, const Options& options,
+                                 Context context) {
   // Sampling leaves enough of the budget to read all, unless it would then have less than this
   // share of the matrix for itself.
   constexpr double least_sampled_share = 0.5;
-  constexpr double reading_share = 0.1;  // Of the progress bar.
-  const bool may_read = fits_whole(source);
-  Context rest = context;
-  Factorization<Scalar> sampled;
-  if (!may_read || !is_too_small_to_sample(source.rows(), source.cols(), goal_of(options))) {
-    if (may_read && source.entries_left() >= (1 + least_sampled_share) * source.entry_count()) {
+  constexpr double sampling_share = 0.5;  // Of the progress bar, when reading may follow.
+  constexpr double reading_share = 0.1;   // Of what is then left of it.
+  if (!options.concurrent_entries) context.threads = 1;
+  const auto sample = [&](double share) {
+    Context part = context;
+    part.tracker = context.tracker.part(0, share);
+    context.tracker = context.tracker.part(share, 1);
+    return run_contest<Scalar>(tables_without<Scalar, Needs::memory>, source, known_trees, options,
+                               part);
+  };
+  if (!fits_whole(source)) return sample(1);
+
+  std::optional<Factorization<Scalar>> sampled;
+  if (!is_too_small_to_sample(source.rows(), source.cols(), goal_of(options))) {
+    if (source.entries_left() >= (1 + least_sampled_share) * source.entry_count()) {
       source.reserve_entries(source.rows() * source.cols());
     }
-    const double share = may_read ? 0.5 : 1;
-    sampled = run_contest(source, known_trees, options,
-                          {context.random, context.threads, context.tracker.part(0, share)});
+    sampled = sample(sampling_share);
     source.reserve_entries(0);
-    if (sampled.status == Status::ok || context.tracker.cancelled() || !fits_whole(source))
-      return sampled;
-    rest.tracker = context.tracker.part(share, 1);
+    if (sampled->status == Status::ok || !fits_whole(source)) return std::move(*sampled);
   }
   std::vector<Scalar> whole;
-  const Context reading{rest.random, rest.threads, rest.tracker.part(0, reading_share, "reading")};
-  if (!until_cancelled([&] { whole = read_whole(source, reading); })) {
-    return sampled.matrix.rows() > 0 ? sampled : run_contest(source, known_trees, options, reading);
+  const Tracker reading = context.tracker.part(0, reading_share, "reading");
+  if (!until_cancelled([&] {
+        whole = read_whole<Scalar>(source, {context.random, context.threads, reading});
+      })) {
+    return sampled ? std::move(*sampled) : sample(1);  // Being cancelled, that ends at once.
   }
-  sampled = {};
+  sampled.reset();
+  context.tracker = context.tracker.part(reading_share, 1);
   const DenseSource<Scalar> dense({whole.data(), source.rows(), source.cols(), 1, source.rows()});
-  return run_contest<Scalar>(dense, known_trees, options,
-                             {rest.random, options.threads, rest.tracker.part(reading_share, 1)});
+  return result_for(dense, known_trees, options, context);
 }
 
 /// The arguments must have passed check_request.
-template <class Scalar>
-Factorization<Scalar> factorize_source(MatrixSource<Scalar>& source,
-                                       const std::optional<Orders>& known_trees,
+template <class Scalar, class AnySource>
+Factorization<Scalar> factorize_source(AnySource& source, const std::optional<Orders>& known_trees,
                                        const Options& options) {
   const auto began = std::chrono::steady_clock::now();
   const auto report = [&](const char* stage, double fraction) {
@@ -137,11 +153,9 @@ Factorization<Scalar> factorize_source(MatrixSource<Scalar>& source,
   };
   ProgressChannel channel(report);
   const bool in_memory = source.in_memory() != nullptr;
-  const Context context{Random(options.seed),
-                        in_memory || options.concurrent_entries ? options.threads : 1,
+  const Context context{Random(options.seed), options.threads,
                         options.progress ? Tracker(channel) : Tracker()};
-  Factorization<Scalar> result = in_memory ? run_contest(source, known_trees, options, context)
-                                           : sample_or_read(source, known_trees, options, context);
+  Factorization<Scalar> result = result_for(source, known_trees, options, context);
   if (context.tracker.cancelled()) result.status = Status::cancelled;
   result.tolerance = options.tolerance;
   result.error_is_estimate = !in_memory;

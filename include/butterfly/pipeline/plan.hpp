@@ -5,7 +5,7 @@
 
 #include <algorithm>
 #include <array>
-#include <optional>
+#include <cstddef>
 
 #include "butterfly/factor/any_rank.hpp"
 #include "butterfly/factor/any_rank_sampled.hpp"
@@ -22,7 +22,6 @@ namespace butterfly::detail {
 struct Situation {
   Method method;
   Goal goal;
-  bool in_memory;
   bool has_rank_one_shape;
   const Proposals& proposals;  ///< So far. A factorizer's is the last.
 
@@ -40,7 +39,7 @@ struct SearchRow {
   Needs needs;
   bool (*runs)(const Situation&);
   Proposals (*search)(const Request<Scalar>&, const Proposals& earlier, const Context&);
-  std::optional<Method> reported_as;
+  Method reported_as;  ///< `automatic` leaves what an earlier row reported.
   /// For the progress bar: this row's share of what is left, and the search's share of that.
   double share;
   double search_share;
@@ -93,7 +92,7 @@ constexpr std::array<SearchRow<Scalar>, 7> searches{{
      multiscale_search<Scalar>, Method::multiscale, 0.98, 0.96},
     {Needs::memory, [](const Situation& s) { return s.asks(Method::alternating); },
      alternating_search<Scalar>, Method::alternating, 1, 0.95},
-    {Needs::either, given_order_competes, given_order_search<Scalar>, std::nullopt, 1, 0},
+    {Needs::either, given_order_competes, given_order_search<Scalar>, Method::automatic, 1, 0},
 }};
 
 inline bool any_rank_applies(const Situation& s) {
@@ -116,9 +115,29 @@ constexpr std::array<FactorizerRow<Scalar>, 4> factorizers{{
     {Needs::samples, any_rank_applies, factor_any_rank_from_samples<Scalar>},
 }};
 
+/// Both tables, with the rows emptied that need what a source lacks.
+template <class Scalar>
+struct Tables {
+  std::array<SearchRow<Scalar>, searches<Scalar>.size()> search_rows;
+  std::array<FactorizerRow<Scalar>, factorizers<Scalar>.size()> factorizer_rows;
+};
+
+template <class Row, std::size_t Count>
+constexpr std::array<Row, Count> without_rows(Needs lacking, std::array<Row, Count> rows) {
+  for (Row& row : rows) {
+    if (row.needs == lacking) row = Row{};
+  }
+  return rows;
+}
+
+/// This happens at compile time, so that a program does not compile rows that it never runs.
+template <class Scalar, Needs Lacking>
+constexpr Tables<Scalar> tables_without{without_rows(Lacking, searches<Scalar>),
+                                        without_rows(Lacking, factorizers<Scalar>)};
+
 template <class Row>
 bool applies(const Row& row, const Situation& s) {
-  return row.needs != (s.in_memory ? Needs::samples : Needs::memory) && row.runs(s);
+  return row.runs != nullptr && row.runs(s);
 }
 
 }  // namespace butterfly::detail

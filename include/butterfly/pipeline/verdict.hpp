@@ -28,7 +28,7 @@ inline constexpr double simple_form_share = 0.25;
 template <class Scalar>
 bool peaks_are_spread(View<Scalar> a) {
   constexpr double least_share = 0.9;
-  constexpr Index least_size = 16;  // Where chance reaches that share once in 7000 times.
+  constexpr Index least_size = 8;  // Where chance reaches that share once in 400 times.
   if (a.rows > a.cols) a = a.transposed();
   if (a.rows < least_size ||
       least_share * static_cast<double>(a.cols) > static_cast<double>(a.rows))
@@ -114,7 +114,7 @@ class Verdict {
     constexpr double rank_one_catch = 3;
     constexpr double most_at_rank_one = 0.25;  // Its smallest sizes must keep entries to judge by.
     const double scalars = static_cast<double>(facts_.free_parameter_count) / source_.entry_count();
-    if (!goal_.is_rank_one()) return scalars;
+    if (!goal_.is_rank_one() && !facts_.has_direct_solve) return scalars;
     return std::min({scalars,
                      rank_one_catch / static_cast<double>(std::min(source_.rows(), source_.cols())),
                      most_at_rank_one});
