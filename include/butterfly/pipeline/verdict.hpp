@@ -49,9 +49,9 @@ bool peaks_are_spread(View<Scalar> a) {
 }
 
 template <class Scalar>
-class Verdict {
+class StructureTest {
  public:
-  Verdict(const Request<Scalar>& request, const Candidate<Scalar>& result)
+  StructureTest(const Request<Scalar>& request, const Candidate<Scalar>& result)
       : source_(request.source),
         goal_(request.goal),
         result_(result),
@@ -159,7 +159,7 @@ class Verdict {
 /// A budget that ends before the first sample leaves the structure unproven.
 template <class Scalar>
 Structure structure_of(const Request<Scalar>& request, const Candidate<Scalar>& result) try {
-  return Verdict<Scalar>(request, result).structure();
+  return StructureTest<Scalar>(request, result).structure();
 } catch (const OverBudget&) {
   return Structure::none;
 }

@@ -1,17 +1,11 @@
 // A matrix that is known only through a callback, as a source. Its energy and errors are estimates.
-//
-// Both come from whole rows and whole columns. The rows cross every column and the columns every
-// row, so an error that sits in one line cannot hide. Each line gives an estimate of the mean
-// square of the difference, and their scatter gives the standard error of the mean. The bound on
-// the error adds some standard errors to the larger of the two sides' estimates.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
 #include <optional>
-#include <vector>
 
-#include "butterfly/source/matrix_source.hpp"
+#include "butterfly/source/estimate.hpp"
 #include "butterfly/structure/levels.hpp"
 
 namespace butterfly::detail {
@@ -30,10 +24,9 @@ class CallbackSource final : public MatrixSource<Scalar> {
 
   double energy() const override {
     if (!energy_) {
-      Random random = random_.fork(1);
-      const double rows = compare(nullptr, true, checked_lines / 2, random).matrix;
-      const double cols = compare(nullptr, false, checked_lines / 2, random).matrix;
-      energy_ = (rows + cols) / 2 * this->entry_count();
+      const MeanSquares means =
+          estimate_mean_squares<Scalar>(*this, nullptr, lines_per_pass / 2, random_.fork(1));
+      energy_ = means.matrix.mean() * this->entry_count();
     }
     return *energy_;
   }
@@ -42,60 +35,24 @@ class CallbackSource final : public MatrixSource<Scalar> {
   Misfit misfit_of(const ButterflyMatrix<Scalar>& b, const Context& context) const override {
     // Two would do for errors that scatter normally. Those of a fit have a longer tail.
     constexpr double standard_errors = 3;
-    // On the energy: covers the scatter of the matrix's own, and of what no line has met.
-    constexpr double least_margin = 1.2;
-    Random random = context.random;
-    const MeanSquares rows = compare(&b, true, checked_lines, random);
-    const MeanSquares cols = compare(&b, false, checked_lines, random);
-    const double matrix = (rows.matrix + cols.matrix) / 2;
-    if (matrix == 0) return {1, 1, 0};
-    const double bound = std::max(rows.difference + standard_errors * rows.standard_error,
-                                  cols.difference + standard_errors * cols.standard_error);
-    return {std::sqrt((rows.difference + cols.difference) / 2 / matrix),
-            std::sqrt(least_margin * bound / matrix), std::sqrt(matrix) / this->scale()};
+    constexpr double least_margin = 1.2;  // On the energy, for what no line has met.
+    const auto [matrix, difference] =
+        estimate_mean_squares<Scalar>(*this, &b, lines_per_pass, context.random);
+    if (matrix.mean() == 0) return {1, 1, 0};
+    const double most = difference.mean() + standard_errors * difference.standard_error();
+    // A lucky hit on a peak overstates the matrix's energy. As a ratio, the bound stays positive.
+    const double least =
+        squared(matrix.mean()) / (matrix.mean() + standard_errors * matrix.standard_error());
+    return {std::sqrt(difference.mean() / matrix.mean()), std::sqrt(least_margin * most / least),
+            std::sqrt(matrix.mean()) / this->scale()};
   }
 
   /// Entries that were rounded to single precision fit about this well.
   double exact_error() const override { return 1e-5; }
 
  private:
-  /// On each side. They cost a tenth of the entries that the cheapest factorization reads.
-  static constexpr Index checked_lines = 16;
-
-  /// Of the scaled entries, on some lines of one side.
-  struct MeanSquares {
-    double matrix = 0;
-    double difference = 0;
-    double standard_error = 0;  ///< Of `difference`.
-  };
-
-  /// Without B, the difference is the matrix.
-  MeanSquares compare(const ButterflyMatrix<Scalar>* b, bool of_rows, Index count,
-                      Random& random) const {
-    Submatrix<Field> line{first_indices(this->rows()), first_indices(this->cols()), {}};
-    Indices& side = of_rows ? line.rows : line.cols;
-    const Indices chosen = stratified_sample(side, {0, length(side)}, count, random);
-    const auto lines = static_cast<double>(length(chosen));
-    MeanSquares means;
-    double mean_of_squares = 0;
-    for (const Index index : chosen) {
-      side.assign(1, index);
-      this->read(line);
-      const std::vector<Scalar> fitted = b != nullptr ? Stored::form(*b)->line(of_rows, index)
-                                                      : std::vector<Scalar>(line.entries.size());
-      const auto size = static_cast<double>(length(fitted));
-      double difference = 0;
-      for (Index k = 0; k < length(fitted); ++k) {
-        means.matrix += squared(line.entries(k)) / (size * lines);
-        difference += squared(line.entries(k) - Field(fitted[k]) * this->scale()) / size;
-      }
-      means.difference += difference / lines;
-      mean_of_squares += squared(difference) / lines;
-    }
-    const double variance = std::max(0.0, mean_of_squares - squared(means.difference));
-    means.standard_error = std::sqrt(variance / std::max(1.0, lines - 1));
-    return means;
-  }
+  /// 32 lines in all, a tenth of the entries that the cheapest factorization reads.
+  static constexpr Index lines_per_pass = 8;
 
   void fill(Submatrix<Field>& block) const override {
     callback_(block);
@@ -109,6 +66,7 @@ class CallbackSource final : public MatrixSource<Scalar> {
 
   /// From one whole row, one whole column, and a small block in case both are zero.
   double find_scale() const override {
+    constexpr Index side = 16;
     Random random = random_.fork(0);
     const Indices rows = first_indices(this->rows());
     const Indices cols = first_indices(this->cols());
@@ -118,7 +76,7 @@ class CallbackSource final : public MatrixSource<Scalar> {
     double largest = 0;
     for (Submatrix<Field> block :
          {Submatrix<Field>{some(rows, 1), cols, {}}, Submatrix<Field>{rows, some(cols, 1), {}},
-          Submatrix<Field>{some(rows, checked_lines), some(cols, checked_lines), {}}}) {
+          Submatrix<Field>{some(rows, side), some(cols, side), {}}}) {
       this->read_unscaled(block);
       for (Index k = 0; k < block.entries.size(); ++k) {
         largest = std::max(largest, largest_part(block.entries(k)));
