@@ -3,133 +3,149 @@
 // Where two neighbouring factors commute, as in a Hadamard matrix or a two-dimensional DFT, their
 // product splits in more than one way. A rotation takes another way: it regroups the four
 // grandchildren of every node at one depth of both trees, and leaves the other depths alone.
+//
+// 1. The product of the two factors has a 4 x 4 block for each row node and column node. Regroup
+//    the first column node. Each row node, and then each column node, takes the regrouping under
+//    which one of its blocks has 2 x 2 parts of rank one. This costs O(N).
+// 2. If the blocks allow that, judge the new trees by a sweep, in O(N^2).
+// 3. Take rotations that lower the error until there is none. Then take all in a random order, even
+//    if they raise it, and descend again: an iterated local search.
 #pragma once
 
+#include <algorithm>
 #include <array>
-#include <optional>
+#include <limits>
+#include <utility>
 
 #include "butterfly/search/nested/best_trees.hpp"
-#include "butterfly/search/nested/level.hpp"
+#include "butterfly/search/nested/lines.hpp"
 
-namespace butterfly::detail {
+namespace butterfly::detail::nested {
+
+/// Above this size, equally right trees differ in error by less than a part in 5000.
+inline constexpr Index largest_rotated_size = 256;
 
 /// The three ways to make two pairs of four grandchildren. The first changes nothing.
 inline constexpr std::array<std::array<Index, 4>, 3> regroupings{
     {{0, 1, 2, 3}, {0, 2, 1, 3}, {0, 3, 1, 2}}};
 
 /// Applies regrouping `ways[k]` to node k of a tree that has as many nodes at one depth.
-inline Indices regrouped(const Indices& order, const Indices& ways) {
-  const Index leaves = length(order) / length(ways) / 4;
-  Indices result;
-  for (Index node = 0; node < length(ways); ++node) {
-    for (const Index child : regroupings[ways[node]]) {
-      const auto first = order.begin() + (4 * node + child) * leaves;
-      result.insert(result.end(), first, first + leaves);
-    }
+inline void regroup(Indices& order, const Indices& ways) {
+  Indices grandchildren(4 * ways.size());
+  for (Index k = 0; k < length(grandchildren); ++k) {
+    grandchildren[k] = k / 4 * 4 + regroupings[ways[k / 4]][k % 4];
   }
-  return result;
+  permute_runs(order.data(), grandchildren, length(order) / length(grandchildren));
 }
 
-/// The product of stages t and t + 1, which is made of 4 x 4 blocks, one for each pair of nodes.
+/// The share of a 4 x 4 block of the product of stages t and t + 1 that rank-one fits of its four
+/// quarters would lose, after regrouping. Its positions are `first` and the next three at 2^t
+/// apart.
 template <class Scalar>
-class StagePair {
- public:
-  StagePair(const Network<Scalar>& network, Index t)
-      : network_(network), t_(t), reversed_(bit_reversal(power_of_two(t))) {}
-
-  Index row_nodes() const { return length(reversed_); }
-  Index column_nodes() const { return network_.size() >> (t_ + 2); }
-
-  /// The share of a block that rank-one fits would lose, after both its nodes are regrouped.
-  double misfit(Index row_node, Index row_way, Index column_node, Index column_way) const {
-    const Index first_position = (column_node << (t_ + 2)) + reversed_[row_node];
-    const auto entry = [&](Index i, Index j) {
-      const Index row = regroupings[row_way][i];
-      const Index col = regroupings[column_way][j];
-      return coefficient(t_, first_position + ((col / 2 * 2 + row / 2) << t_), row / 2 == col % 2) *
-             coefficient(t_ + 1, first_position + ((row % 2 * 2 + row / 2) << t_),
-                         row % 2 == col / 2);
-    };
-    double lost = 0;
-    double energy = std::numeric_limits<double>::min();
-    for (const Index i : {0, 2}) {
-      for (const Index j : {0, 2}) {
-        Gram<Scalar> gram{};
-        for (const Index k : {i, i + 1}) gram.add(entry(k, j), entry(k, j + 1));
-        lost += gram.residual();
-        energy += gram.xx + gram.yy;
-      }
-    }
-    return lost / energy;
-  }
-
- private:
-  Wide<Scalar> coefficient(Index stage, Index position, bool own) const {
-    return own ? network_.own(position, stage) : network_.cross(position, stage);
-  }
-
-  const Network<Scalar>& network_;
-  Index t_;
-  Indices reversed_;
-};
-
-/// The trees after the first column node at stage t goes `way`, and all other nodes follow suit.
-/// Nothing, when the factors plainly do not allow it.
-template <class Scalar>
-std::optional<Orders> rotated(const Orders& trees, const Sweep<Scalar>& sweep, Index t, Index way) {
-  const StagePair<Scalar> blocks(sweep.network, t);
-  // Factors that do not commute lose about a tenth, and noise blurs those that do.
-  const double most_misfit = 0.02 + squared(sweep.losses.relative_error()) / 2;
-  const auto best_ways = [&](Index nodes, const auto& misfit) {
-    Indices ways(nodes);
-    double total = 0;
-    for (Index node = 0; node < nodes; ++node) {
-      const std::array<double, 3> misfits{misfit(node, 0), misfit(node, 1), misfit(node, 2)};
-      ways[node] = std::min_element(misfits.begin(), misfits.end()) - misfits.begin();
-      total += misfits[ways[node]];
-    }
-    return total <= most_misfit * static_cast<double>(nodes) ? ways : Indices();
+double block_misfit(const Network<Scalar>& network, Index t, Index first, Index row_way,
+                    Index column_way) {
+  const auto coefficient = [&](Index stage, Index k, bool own) {
+    return Wide<Scalar>((own ? network.own : network.cross)(first + (k << t), stage));
   };
-  const Indices row_ways = best_ways(blocks.row_nodes(), [&](Index node, Index row_way) {
-    return blocks.misfit(node, row_way, 0, way);
-  });
-  if (row_ways.empty()) return std::nullopt;
-  const Indices column_ways = best_ways(blocks.column_nodes(), [&](Index node, Index column_way) {
-    const Index row_node = node % blocks.row_nodes();
-    return blocks.misfit(row_node, row_ways[row_node], node, column_way);
-  });
-  if (column_ways.empty()) return std::nullopt;
-  return Orders{regrouped(trees.rows, row_ways), regrouped(trees.cols, column_ways)};
+  // One path joins a column to a row. Stage t picks the row's half, and stage t + 1 the row in it.
+  const auto entry = [&](Index i, Index j) {
+    const Index row = regroupings[row_way][i];
+    const Index col = regroupings[column_way][j];
+    return coefficient(t, col / 2 * 2 + row / 2, row / 2 == col % 2) *
+           coefficient(t + 1, row % 2 * 2 + row / 2, row % 2 == col / 2);
+  };
+  double lost = 0;
+  double energy = std::numeric_limits<double>::min();
+  for (const Index i : {0, 2}) {
+    for (const Index j : {0, 2}) {
+      Gram<Scalar> gram{};
+      for (const Index k : {i, i + 1}) gram.add(entry(k, j), entry(k, j + 1));
+      lost += gram.residual();
+      energy += gram.xx + gram.yy;
+    }
+  }
+  return lost / energy;
 }
 
-/// Descends by rotations, jumps by random ones, and descends again, for about `steps` sweeps.
-template <class Scalar>
-void search_rotations(BestTrees<Scalar>& best, Index steps, Context context) {
-  Orders trees = best.trees();
-  Sweep<Scalar> sweep = best.offer(trees);
-  const Index moves = 2 * (sweep.network.stages() - 1);
-  Index used = 0;
-  const auto move = [&](Index k, bool always) {
-    std::optional<Orders> next = rotated(trees, sweep, k / 2, 1 + k % 2);
-    if (!next) return false;
-    context.tracker.step(used++, steps).report();
-    Sweep<Scalar> swept = best.offer(*next);
-    // A jump may lose what chance loses, but not the structure.
-    constexpr double widest_jump = 1.5;
-    if (swept.losses.lost >= (always ? widest_jump * best.losses().lost : sweep.losses.lost)) {
-      return false;
+/// Gives each node the way of least misfit(node, way), and returns the sum of these misfits.
+inline double choose_ways(Indices& ways, FunctionRef<double(Index, Index)> misfit) {
+  double total = 0;
+  for (Index node = 0; node < length(ways); ++node) {
+    double least = std::numeric_limits<double>::infinity();
+    for (Index way = 0; way < length(regroupings); ++way) {
+      const double found = misfit(node, way);
+      if (found >= least) continue;
+      least = found;
+      ways[node] = way;
     }
-    trees = std::move(*next);
+    total += least;
+  }
+  return total;
+}
+
+/// Regroups the first column node at stage t by `way`, and all other nodes to suit. `sweep` is that
+/// of `trees`. Returns false, with the trees unchanged, when the factors plainly do not allow it.
+template <class Scalar>
+bool rotate_trees(Orders& trees, const Sweep<Scalar>& sweep, Index t, Index way) {
+  // Factors that do not commute lose about a tenth, and noise blurs those that do.
+  constexpr double most_noiseless_misfit = 0.02;
+  const double most_misfit = most_noiseless_misfit + squared(sweep.losses.relative_error()) / 2;
+  const Indices reversed = bit_reversal(power_of_two(t));  // The network's order of the row nodes.
+  Indices row_ways(reversed.size());
+  Indices column_ways(sweep.network.size() >> (t + 2));
+  const auto row_misfit = [&](Index node, Index row_way) {
+    return block_misfit(sweep.network, t, reversed[node], row_way, way);
+  };
+  const auto column_misfit = [&](Index node, Index column_way) {
+    const Index row_node = node % length(row_ways);
+    return block_misfit(sweep.network, t, (node << (t + 2)) + reversed[row_node],
+                        row_ways[row_node], column_way);
+  };
+  const auto can_regroup = [&](const Indices& ways, double misfit) {
+    return misfit <= most_misfit * static_cast<double>(ways.size());
+  };
+  if (!can_regroup(row_ways, choose_ways(row_ways, row_misfit))) return false;
+  if (!can_regroup(column_ways, choose_ways(column_ways, column_misfit))) return false;
+  regroup(trees.rows, row_ways);
+  regroup(trees.cols, column_ways);
+  return true;
+}
+
+template <class Scalar>
+void search_rotations(BestTrees<Scalar>& best, Context context) {
+  // The budget: sweeps over so many entries take some hundredths of a second. At the smallest
+  // sizes a sweep's set-up is what costs, so their number is bounded too.
+  constexpr Index most_swept_entries = Index{1} << 25;
+  constexpr Index most_sweeps = 1500;
+  // Of the best loss. Right trees differ by less, so a jump keeps the structure.
+  constexpr double highest_jump = 1.5;
+  const Index budget = std::min(most_sweeps, most_swept_entries / (best.size() * best.size()));
+
+  Orders trees = best.trees();
+  Orders next;
+  Sweep<Scalar> sweep = best.sweep_and_offer(trees);
+  const Index moves = 2 * (sweep.network.stages() - 1);  // Two ways for each two stages.
+  Index used = 0;
+  const auto try_move = [&](Index move, bool is_jump) {
+    next = trees;
+    if (!rotate_trees(next, sweep, move / 2, 1 + move % 2)) return false;
+    context.tracker.step(used++, budget).report();
+    Sweep<Scalar> swept = best.sweep_and_offer(next);
+    const double limit = is_jump ? highest_jump * best.losses().lost : sweep.losses.lost;
+    if (swept.losses.lost >= limit) return false;
+    trees = next;
     sweep = std::move(swept);
     return true;
   };
-  for (bool jumped = true; jumped && used < steps && !best.is_exact();) {
-    for (Index k = 0, failures = 0; failures < moves && used < steps; k = (k + 1) % moves) {
-      failures = move(k, false) ? 0 : failures + 1;
+  for (bool jumped = true; jumped && used < budget && !best.is_exact();) {
+    for (Index move = 0, failures = 0; failures < moves && used < budget; ++move) {
+      failures = try_move(move % moves, /*is_jump=*/false) ? 0 : failures + 1;
     }
     jumped = false;
-    for (const Index k : context.random.permutation(moves)) jumped = move(k, true) || jumped;
+    for (const Index move : context.random.permutation(moves)) {
+      jumped = try_move(move, /*is_jump=*/true) || jumped;
+    }
   }
 }
 
-}  // namespace butterfly::detail
+}  // namespace butterfly::detail::nested

@@ -1,13 +1,18 @@
-// Each half of each group of some lines, in full or summed into fewer entries.
+// A short stand-in for some lines, on which their pairs can be judged.
+//
+// Each half of each group becomes a block of a few entries. Every position is added, with a random
+// sign, to one entry of its block, as in a count sketch. All lines get the same linear map, so two
+// that are proportional on a half stay so. Unlike a sample, it misses no large entry of a sparse
+// line. It takes one pass over the lines. A half that fits its block is copied as it is.
 #pragma once
 
 #include <algorithm>
 #include <vector>
 
 #include "butterfly/linalg/panels.hpp"
-#include "butterfly/search/nested/level.hpp"
+#include "butterfly/search/nested/lines.hpp"
 
-namespace butterfly::detail {
+namespace butterfly::detail::nested {
 
 template <class Scalar>
 class Sketch {
@@ -22,17 +27,17 @@ class Sketch {
     const bool whole = 2 * block_size_ == lines.width;
     const Indices order =
         whole ? halves_order(sides, lines.width) : first_indices(blocks_ * block_size_);
-    const Folding folding = whole ? Folding{} : draw_folding(sides, context.random);
+    const Hashing hashing = draw_hashing(sides, whole ? 0 : lines.size, context.random);
     // Whole panels at a time, so that no two threads write to one cache line.
     constexpr Index panel = Panels<Scalar>::width;
-    context.for_ranges((count_ + panel - 1) / panel, panel * lines.size,
-                       [&](Index first, Index last) {
-                         const Columns<Scalar> sums(length(order), 1, Uninitialized{});
-                         for (Index k = first * panel; k < std::min(count_, last * panel); ++k) {
-                           if (!whole) fold(lines, k, folding, sums[0]);
-                           put(k, whole ? lines.at[k] : sums[0], order);
-                         }
-                       });
+    const auto fill_panels = [&](Index first, Index last) {
+      const Columns<Scalar> sums(length(order), 1, Uninitialized{});
+      for (Index k = first * panel; k < std::min(count_, last * panel); ++k) {
+        if (!whole) sum_halves(lines, k, hashing, sums[0]);
+        set_line(k, whole ? lines[k] : sums[0], order);
+      }
+    };
+    context.for_ranges((count_ + panel - 1) / panel, panel * lines.size, fill_panels);
   }
 
   Index count() const { return count_; }
@@ -45,38 +50,39 @@ class Sketch {
  private:
   using P = Pack<Scalar>;
 
-  struct Folding {
-    std::vector<float> weights;  // A random sign or zero, for each half and position.
-    Indices turns;  // Each stretch starts at a pack of its own, in case the sides have a period.
+  /// The linear map. A group is cut into stretches of a block's size, which are added up.
+  struct Hashing {
+    std::vector<float> signs;  ///< For each half and position. Zero in the other half.
+    /// Each stretch's packs are permuted by an exclusive or, in case the sides have a period.
+    Indices masks;
   };
 
-  Folding draw_folding(const Sides& sides, Random& random) const {
-    const Index n = length(sides);
-    Folding folding{std::vector<float>(2 * n), Indices(n / block_size_)};
-    for (Index k = 0; k < n; ++k)
-      folding.weights[sides[k] != 0 ? k : n + k] = random.bits() % 2 == 0 ? 1 : -1;
-    for (Index& turn : folding.turns) turn = random.below(block_size_ / P::lanes) * P::lanes;
-    return folding;
+  Hashing draw_hashing(const Sides& sides, Index n, Random& random) const {
+    Hashing hashing{std::vector<float>(2 * n), Indices(n / block_size_)};
+    for (Index k = 0; k < n; ++k) {
+      hashing.signs[sides[k] != 0 ? k : n + k] = random.bits() % 2 == 0 ? 1 : -1;
+    }
+    for (Index& mask : hashing.masks) mask = random.below(block_size_ / P::lanes) * P::lanes;
+    return hashing;
   }
 
-  /// Sums each half, with random signs, into a block. That keeps the rank of every block.
-  void fold(const Lines<Scalar>& lines, Index line, const Folding& folding,
-            Planar<Scalar> to) const {
+  void sum_halves(const Lines<Scalar>& lines, Index line, const Hashing& hashing,
+                  Planar<Scalar> to) const {
     using V = typename P::V;
     const Index n = lines.size;
     const Index size = block_size_;
     const Index stretches = lines.width / size;
-    const Planar<Scalar> from = lines.at[line];
-    const float* const weights = folding.weights.data();
+    const Planar<Scalar> from = lines[line];
+    const float* const signs = hashing.signs.data();
     for (Index g = 0; g < lines.groups(); ++g) {
-      const Index* const turns = &folding.turns[g * stretches];
+      const Index* const masks = &hashing.masks[g * stretches];
       for (Index d = 0; d < size; d += P::lanes) {
         P first{};
         P second{};
         for (Index s = 0, at = g * lines.width; s < stretches; ++s, at += size) {
-          const Index k = at + (d ^ turns[s]);
-          first = first + from.template read<P>(k).times(load<V>(weights + k));
-          second = second + from.template read<P>(k).times(load<V>(weights + n + k));
+          const Index k = at + (d ^ masks[s]);
+          first = first + from.template read<P>(k).times(load<V>(signs + k));
+          second = second + from.template read<P>(k).times(load<V>(signs + n + k));
         }
         to.write(2 * g * size + d, first);
         to.write((2 * g + 1) * size + d, second);
@@ -85,7 +91,7 @@ class Sketch {
   }
 
   /// Entry d of the line is from.get(order[d]).
-  void put(Index line, Planar<Scalar> from, const Indices& order) {
+  void set_line(Index line, Planar<Scalar> from, const Indices& order) {
     float total = 0;
     for (Index block = 0, d = 0; block < blocks_; ++block) {
       float energy = 0;
@@ -106,4 +112,4 @@ class Sketch {
   Panels<float> energies_;
 };
 
-}  // namespace butterfly::detail
+}  // namespace butterfly::detail::nested
