@@ -113,7 +113,7 @@ bool rotate_trees(Orders& trees, const Sweep<Scalar>& sweep, Index t, Index way)
 
 template <class Scalar>
 void search_rotations(BestTrees<Scalar>& best, Context context) {
-  // The budget: sweeps over so many entries take some hundredths of a second. At the smallest
+  // The budget: as much as two sweeps at N = 4096, since the gain is slight. At the smallest
   // sizes a sweep's set-up is what costs, so their number is bounded too.
   constexpr Index most_swept_entries = Index{1} << 25;
   constexpr Index most_sweeps = 1500;

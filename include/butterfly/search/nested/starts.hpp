@@ -7,12 +7,14 @@
 //   x y and y^2 are linearly dependent. A sample of positions shows that.
 // - Magnitudes. Partners have their largest entries in the same places, whatever the halves.
 //
-// A line may be in several pairs. For m lines, the cost is at most O(m N) for each seed.
+// A line may be in several pairs. For m lines, a guess costs O(m N).
 #pragma once
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <limits>
+#include <utility>
 #include <vector>
 
 #include "butterfly/search/nested/largest.hpp"
