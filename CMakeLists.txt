@@ -29,6 +29,8 @@ if(BUTTERFLY_USE_OPENMP)
   endif()
 endif()
 
+include(.cmake/compiled.cmake)
+
 if(BUTTERFLY_INSTALL)
   include(.cmake/install.cmake)
   if(butterfly_is_top_level) # A parent project has its own settings for CPack.

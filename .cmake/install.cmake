@@ -11,7 +11,8 @@ configure_file(.cmake/butterfly-config.cmake.in butterfly-config.cmake @ONLY)
 write_basic_package_version_file(butterfly-config-version.cmake
                                  COMPATIBILITY AnyNewerVersion ARCH_INDEPENDENT)
 install(FILES ${PROJECT_BINARY_DIR}/butterfly-config.cmake
-              ${PROJECT_BINARY_DIR}/butterfly-config-version.cmake DESTINATION ${package_dir})
+              ${PROJECT_BINARY_DIR}/butterfly-config-version.cmake .cmake/compiled.cmake
+        DESTINATION ${package_dir})
 
 file(RELATIVE_PATH include_from_pc ${CMAKE_INSTALL_FULL_DATADIR}/pkgconfig
      ${CMAKE_INSTALL_FULL_INCLUDEDIR})

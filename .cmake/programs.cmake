@@ -17,10 +17,4 @@ target_compile_options(butterfly_own INTERFACE
   $<$<BOOL:${BUTTERFLY_WERROR}>:-Werror>
   $<$<BOOL:${BUTTERFLY_NATIVE}>:${native_flag}>)
 
-# The heavy code, compiled once for all the programs that include tests/support/instances.hpp.
-add_library(butterfly_instances STATIC EXCLUDE_FROM_ALL
-  ${PROJECT_SOURCE_DIR}/tests/support/instances_double.cpp
-  ${PROJECT_SOURCE_DIR}/tests/support/instances_float.cpp)
-target_link_libraries(butterfly_instances PUBLIC butterfly_own)
-target_compile_options(butterfly_instances INTERFACE
-  "SHELL:-include ${PROJECT_SOURCE_DIR}/tests/support/instances.hpp")
+target_link_libraries(butterfly_compiled PRIVATE butterfly_own)

@@ -9,5 +9,5 @@ foreach(source ${sources})
   add_executable(${name}_benchmark ${source})
   target_include_directories(${name}_benchmark SYSTEM PRIVATE ${FFTW_INCLUDE_DIR})
   target_link_libraries(${name}_benchmark PRIVATE
-    butterfly_instances CLI11::CLI11 benchmark::benchmark ${FFTW_LIBRARY})
+    butterfly_own butterfly::compiled CLI11::CLI11 benchmark::benchmark ${FFTW_LIBRARY})
 endforeach()

@@ -21,8 +21,8 @@ Eigen::VectorXd use(const butterfly::ButterflyMatrix<double>& b, const Eigen::Ve
   return b * x;
 }""",
     "factors and applies": "#include <butterfly/butterfly.hpp>\n#include <iostream>" + FACTOR,
-    "the same, after `BUTTERFLY_DECLARE(double)`": "#include <butterfly/instances.hpp>\n"
-    "#include <iostream>\nBUTTERFLY_DECLARE(double)" + FACTOR,
+    "the same, with `butterfly::compiled`": "#define BUTTERFLY_COMPILED\n"
+    "#include <butterfly/butterfly.hpp>\n#include <iostream>" + FACTOR,
 }
 
 
@@ -39,7 +39,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     folder = parser.parse_args().folder
-    times = {name: seconds_to_compile(source) for name, source in PROGRAMS.items()}
+    # The least of three rounds, since a busy spell only ever adds time.
+    rounds = [[seconds_to_compile(source) for source in PROGRAMS.values()] for _ in range(3)]
+    times = dict(zip(PROGRAMS, map(min, zip(*rounds, strict=True)), strict=True))
     (folder / "compile.json").write_text(json.dumps(times, indent=1))
 
 

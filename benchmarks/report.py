@@ -12,6 +12,7 @@ SUITES: dict[str, list[Callable[[Path], None]]] = {
     "apply": [speed_tables.apply],
     "compile": [speed_tables.compile_time],
     "files": [speed_tables.files],
+    "parts": [speed_tables.parts],
     "search": [speed_tables.search, plots.search],
     "compress": [speed_tables.compress],
     "entries": [speed_tables.entries, plots.entries],

@@ -155,6 +155,7 @@ def compress(folder: Path) -> None:
                     tolerance,
                     known["storage"],
                     found["storage"],
+                    found["bytes"],
                     found["error"],
                     verdict,
                     found["seconds"],
@@ -165,6 +166,7 @@ def compress(folder: Path) -> None:
         "Tolerance",
         "Unshuffled",
         "From a shuffle",
+        "The same in bytes",
         "Error",
         "`structure_found`",
         "Seconds",
@@ -243,6 +245,27 @@ def files(folder: Path) -> None:
     print_table("Reading a real matrix", ["File", "Seconds", "Over a plain read"], rows)
 
 
+def parts(folder: Path) -> None:
+    timings = read_timings(folder / "parts.json")
+    names = {
+        "qr": ("Pivoted QR, 96 x 96 to six digits", "Eigen's `ColPivHouseholderQR`"),
+        "fit": ("The low-rank fit, 128 x 32 to six digits", "Eigen's `JacobiSVD`"),
+        "eigenvectors": ("16 eigenvectors of 128", "Eigen's `SelfAdjointEigenSolver`"),
+        "panels": ("`Panels`, all products of 512 vectors of 32", "`Columns`"),
+        "sweep": ("The rank-one sweep, N = 1024", "The sweep for any rank"),
+        "sampled": ("Rank one from samples, N = 1024", "The skeleton sweep"),
+    }
+    rows = [
+        [*name, timings[f"{key}/other"]["seconds"] / timings[f"{key}/ours"]["seconds"], "time"]
+        for key, name in names.items()
+    ]
+    storage = timings["storage"]["other"] / timings["storage"]["ours"]
+    rows.append(["The sweep, helmholtz at 2000 to 1e-3", "The skeleton sweep", storage, "bytes"])
+    print_table("What each part gains", ["Part", "In place of", "Gain", "In"], rows)
+
+
 def compile_time(folder: Path) -> None:
     times = json.loads((folder / "compile.json").read_text())
-    print_table("Compile time at `-O2`", ["Program", "Seconds"], times.items())
+    unit = next(iter(times.values()))
+    rows = [[name, seconds, seconds / unit] for name, seconds in times.items()]
+    print_table("Compile time at `-O2`", ["Program", "Seconds", "Over Eigen alone"], rows)

@@ -55,6 +55,7 @@ void time_factorize(benchmark::State& state, const Matrix<Scalar>& a, const Argu
   state.counters["error"] = result.relative_error;
   state.counters["found"] = result.structure_found ? 1 : 0;
   state.counters["storage"] = static_cast<double>(result.matrix.parameter_count()) / entries;
+  state.counters["bytes"] = static_cast<double>(result.matrix.bytes()) / entries / sizeof(Scalar);
   state.counters["memory"] = peak / entries / sizeof(Scalar);
 }
 

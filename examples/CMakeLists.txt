@@ -1,7 +1,7 @@
 find_package(CLI11 REQUIRED)
 
-# Beside the tests, the examples borrow their compiled instances.
-set(library $<IF:$<BOOL:${BUTTERFLY_BUILD_TESTS}>,butterfly_instances,butterfly_own>)
+# Beside the tests, the examples borrow their compiled code.
+set(library butterfly_own $<$<BOOL:${BUTTERFLY_BUILD_TESTS}>:butterfly::compiled>)
 
 add_executable(butterfly_command command/factor.cpp command/saved.cpp)
 if(NOT BUTTERFLY_BUILD_TESTS)

@@ -22,7 +22,7 @@ def run(*arguments, **settings):
 def run_cpp():
     """The README has a whole program. Each block of the docs becomes a scope in one more."""
     ((_, program),) = blocks(ROOT / "README.md", "cpp")
-    scopes = [code for page in sorted(ROOT.glob("docs/*.md")) for _, code in blocks(page, "cpp")]
+    scopes = [code for page in sorted(ROOT.glob("docs/**/*.md")) for _, code in blocks(page, "cpp")]
     assert scopes
     Path("docs.cpp").write_text(
         program.replace("int main()", "void readme()")
@@ -31,7 +31,7 @@ def run_cpp():
         + "}\n"
     )
     folders = [f"-I{ROOT}/include", "-I/usr/include/eigen3"]
-    declared = ["-include", ROOT / "tests/support/instances.hpp"]
+    declared = ["-DBUTTERFLY_COMPILED"]
     run("c++", "-std=c++17", "-fopenmp", *folders, *declared, "docs.cpp", INSTANCES, "-o", "docs")
     run("./docs")
 

@@ -78,10 +78,11 @@ TEMPLATE_LIST_TEST_CASE("known trees meet a tolerance or a rank on any shape", "
   const ClusterTree cols = ClusterTree::natural(a.cols());
   const double tolerance = sizeof(RealOf<TestType>) == 4 ? 1e-3 : 1e-9;
   const auto result = from_entries(a, rows, cols, sampling_within(tolerance));
-  CHECK(checked_error(result, a) < 2 * tolerance);
+  CHECK(checked_error(result, a) <= tolerance);
   CHECK((result.status == Status::ok && result.structure_found));
   Options capped = sampling_within(1e-5);
   capped.rank = 2;
+  capped.sampling.max_bytes = 8 * a.size();  // No room to read it whole.
   const auto rough = from_entries(a, rows, cols, capped);
   CHECK(rough.status == Status::tolerance_not_met);
   CHECK(checked_error(rough, a) > 1e-5);
@@ -93,7 +94,7 @@ TEST_CASE("a shuffled smooth kernel is stored nearly as well as in its natural o
     CAPTURE(family);
     const auto [a, rows, cols] = gallery::instance<Complex>(family, 1200);
     const auto found = from_entries(a, sampling_within(1e-3));
-    CHECK(checked_error(found, a) < 2e-3);
+    CHECK(checked_error(found, a) <= 1e-3);
     const auto known = from_entries(a, rows, cols, sampling_within(1e-3));
     CHECK(detail::ratio(found.matrix.parameter_count(), known.matrix.parameter_count()) < 1.2);
   }
@@ -127,8 +128,10 @@ TEST_CASE("random entries exhaust the budget, which is never exceeded", "[entrie
     CHECK((result.matrix * random_matrix<double>(n, 1)).rows() == n);
   }
   // At this size the budget reaches to the dense matrix, which is still no structure.
-  const auto dense = factorize_entries<double>(1100, 1100, noise_entry, sampling_within(1e-3));
-  CHECK((dense.status == Status::budget_exhausted && !dense.structure_found));
+  const auto tree = ClusterTree::natural(1100);
+  const auto dense =
+      factorize_entries<double>(1100, 1100, noise_entry, tree, tree, sampling_within(1e-3));
+  CHECK((dense.status == Status::ok && dense.relative_error <= 1e-3 && !dense.structure_found));
 }
 
 TEST_CASE("one spoilt row shows in the estimate", "[entries]") {
@@ -175,4 +178,58 @@ TEST_CASE("a callback's exception or NaN, and cancelling, reach the caller", "[e
       4096, 4096, [](Index, Index) { return 1; }, options);
   CHECK((cancelled.status == Status::cancelled && cancelled.relative_error == 1 &&
          cancelled.matrix.rows() == 4096));
+}
+
+TEST_CASE("samples that are all zero are no success", "[entries]") {
+  const auto one_entry = [](Index i, Index j) { return i == 700 && j == 333 ? 5.0 : 0.0; };
+  const auto whole = factorize_entries<double>(1024, 1024, one_entry);
+  CHECK((whole.status == Status::ok && !whole.samples_were_zero));
+  CHECK(whole.matrix.to_dense()(700, 333) == 5);
+
+  for (const Options& options : {Options(), sampling_within(1e-3)}) {
+    const auto unseen = factorize_entries<double>(16384, 16384, one_entry, options);
+    CHECK((unseen.status == Status::budget_exhausted && unseen.samples_were_zero));
+    CHECK((unseen.relative_error == 1 && unseen.structure == Structure::none));
+    CHECK_THAT(unseen.summary(), BUTTERFLY_CONTAINS("nothing was seen"));
+  }
+}
+
+TEST_CASE("a matrix that defeats sampling is read whole if the budget allows", "[entries]") {
+  const auto a = gallery::instance<double>("orthogonal", 512, 0.05).matrix;
+  const auto found = from_entries(a);
+  CHECK((found.status == Status::ok && checked_error(found, a) < 0.05));
+  Options options;
+  options.sampling.max_entries = a.size() - 1;
+  CHECK(from_entries(a, options).status == Status::budget_exhausted);
+}
+
+TEST_CASE("an estimated error is within the tolerance 95 times in 100, and never far beyond",
+          "[entries]") {
+  const Index n = 1100;
+  const auto tree = ClusterTree::natural(n);
+  const auto x = random_matrix<double>(n, 32);  // Their products give the error to a few percent.
+  std::vector<double> excesses;
+  for (const bool has_peak : {false, true}) {
+    Matrix<double> a(n, n);
+    for (Index k = 0; k < a.size(); ++k) {
+      const double u = detail::ratio(k % n, n);
+      const double v = detail::ratio(k / n, n);
+      a(k) = has_peak ? 1 / (u + v + 0.002) : std::cos(60 * u * v);
+    }
+    const Matrix<double> y = a * x;
+    for (int seed = 0; seed < 50; ++seed) {
+      Options options = sampling_within(seed % 2 == 0 ? 1e-2 : 1e-5);
+      options.seed = seed;
+      options.sampling.max_bytes = 8 * a.size();  // No room to read it whole.
+      const auto result = from_entries(a, tree, tree, options);
+      // Sampled rows can miss the peak. That is allowed, if the status says so.
+      CHECK((result.status == Status::ok || has_peak));
+      if (result.status != Status::ok) continue;
+      excesses.push_back((result.matrix * x - y).norm() / std::sqrt(32.0) / a.norm() /
+                         *options.tolerance);
+    }
+  }
+  std::sort(excesses.begin(), excesses.end());
+  CHECK(excesses[excesses.size() * 95 / 100] <= 1);
+  CHECK(excesses.back() <= 1.3);
 }

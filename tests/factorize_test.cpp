@@ -114,7 +114,7 @@ TEST_CASE("cancelling at any moment gives an operator with its true error", "[fa
 
 TEST_CASE("the summary gives the verdict in words", "[factorize]") {
   const std::string found = factorize(gallery::instance<double>("hadamard", 64).matrix).summary();
-  CHECK_THAT(found, BUTTERFLY_CONTAINS("18.8 % of dense"));
+  CHECK_THAT(found, BUTTERFLY_CONTAINS("7168 bytes, 21.9 % of dense (32768 bytes); 768 scalars"));
   CHECK_THAT(found, BUTTERFLY_CONTAINS(" a butterfly structure was found"));
   CHECK_THAT(factorize(random_matrix<double>(32, 32)).summary(),
              BUTTERFLY_CONTAINS("no butterfly structure was found"));

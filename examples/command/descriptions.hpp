@@ -26,11 +26,22 @@ double storage_share(const butterfly::ButterflyMatrix<Scalar>& b) {
 }
 
 template <class Scalar>
+double dense_bytes(const butterfly::ButterflyMatrix<Scalar>& b) {
+  return static_cast<double>(b.rows()) * static_cast<double>(b.cols()) * sizeof(Scalar);
+}
+
+template <class Scalar>
+double byte_share(const butterfly::ButterflyMatrix<Scalar>& b) {
+  return static_cast<double>(b.bytes()) / std::max(dense_bytes(b), 1.0);
+}
+
+template <class Scalar>
 std::string text_of(const butterfly::ButterflyMatrix<Scalar>& b) {
-  std::string text = join("operator:  ", b.rows(), " x ", b.cols(),
-                          is_complex<Scalar> ? ", complex, " : ", real, ", precision_name<Scalar>,
-                          " precision\n", "storage:   ", b.parameter_count(), " scalars, ",
-                          std::setprecision(3), 100 * storage_share(b), " % of dense\n");
+  std::string text =
+      join("operator:  ", b.rows(), " x ", b.cols(),
+           is_complex<Scalar> ? ", complex, " : ", real, ", precision_name<Scalar>, " precision\n",
+           "storage:   ", b.bytes(), " bytes, ", std::setprecision(3), 100 * byte_share(b),
+           " % of dense; ", b.parameter_count(), " scalars\n");
   for (Eigen::Index l = 0; l < b.factor_count(); ++l) {
     const auto factor = b.factor(l);
     text += join("factor ", l, l < 10 ? ":  " : ": ", factor.rows(), " x ", factor.cols(), ", ",
@@ -49,7 +60,10 @@ JsonObject json_of(const std::string& name, const butterfly::ButterflyMatrix<Sca
       .add("precision", precision_name<Scalar>)
       .add("factor_count", b.factor_count())
       .add("parameter_count", b.parameter_count())
-      .add("storage_share", storage_share(b));
+      .add("storage_share", storage_share(b))
+      .add("bytes", b.bytes())
+      .add("byte_share", byte_share(b))
+      .add("has_direct_solve", b.has_direct_solve());
 }
 
 inline std::vector<std::string> json_items(const butterfly::ClusterTree& tree) {
@@ -83,6 +97,7 @@ JsonObject json_of(const std::string& name, const butterfly::Factorization<Scala
       .add_raw("tolerance", result.tolerance ? json_number(*result.tolerance) : "null")
       .add("relative_error", result.relative_error)
       .add("structure_found", result.structure_found)
+      .add("structure", to_string(result.structure))
       .add("seconds", result.seconds)
       .add_list("notes", notes)
       .add_list("levels", json_items(result.level_reports))

@@ -8,6 +8,7 @@
 #include <sstream>
 #include <string>
 
+#include "descriptions.hpp"
 #include "inputs.hpp"
 #include "matrix_pictures.hpp"
 #include "text.hpp"
@@ -149,14 +150,19 @@ inline double time_of(const std::function<void()>& call) {
   return std::chrono::duration<double, std::micro>(best).count();
 }
 
-inline std::string cost_section(Index entries, Index scalars, double dense_time, double time) {
+template <class Scalar>
+std::string cost_section(const butterfly::ButterflyMatrix<Scalar>& b, double dense_time,
+                         double time) {
   const auto fixed = [](double value, const char* unit) {
     return join(std::fixed, std::setprecision(1), value, ' ', unit);
   };
-  const double share = static_cast<double>(scalars) / static_cast<double>(entries);
+  const Index entries = b.rows() * b.cols();
   return "<h2>The cost</h2>\n" +
          table(table_row("th", "", "Dense", "Butterfly", "Share of dense") +
-                   table_row("td", "Scalars stored", entries, scalars, fixed(100 * share, "%")) +
+                   table_row("td", "Scalars stored", entries, b.parameter_count(),
+                             fixed(100 * storage_share(b), "%")) +
+                   table_row("td", "Bytes, with indices", entries * Index{sizeof(Scalar)},
+                             b.bytes(), fixed(100 * byte_share(b), "%")) +
                    table_row("td", "Product with a vector", fixed(dense_time, "&micro;s"),
                              fixed(time, "&micro;s"), fixed(100 * time / dense_time, "%")),
                "Times are the best of several runs, on one thread.");
@@ -179,8 +185,7 @@ std::string report_page(const std::string& name, const Matrix<Scalar>& a,
       html(name), "</title><style>", page_style, "</style></head><body>\n<h1>", html(name),
       "</h1>\n", summary_section(result.summary(), result.tolerance, rank),
       matrix_section(entry, result.row_tree, result.column_tree), factors_section(result.matrix),
-      levels_section(result.level_reports),
-      cost_section(a.size(), result.matrix.parameter_count(), dense_time, time),
+      levels_section(result.level_reports), cost_section(result.matrix, dense_time, time),
       "</body></html>\n");
 }
 

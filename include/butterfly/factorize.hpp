@@ -43,3 +43,10 @@ Factorization<typename Derived::Scalar> factorize(const Eigen::DenseBase<Derived
 }
 
 }  // namespace butterfly
+
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are keywords and types.
+#define BUTTERFLY_DETAIL_FACTORIZE(linkage, Scalar)                                    \
+  linkage template butterfly::Factorization<Scalar> butterfly::detail::factorize_view( \
+      View<Scalar>, const std::optional<Orders>&, const Options&);
+// NOLINTEND(bugprone-macro-parentheses)
+BUTTERFLY_DETAIL_IF_COMPILED(BUTTERFLY_DETAIL_FACTORIZE)

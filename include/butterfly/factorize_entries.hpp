@@ -91,3 +91,11 @@ Factorization<Scalar> factorize_entries(Index rows, Index cols, Callback&& entry
 }
 
 }  // namespace butterfly
+
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are keywords and types.
+#define BUTTERFLY_DETAIL_FACTORIZE_ENTRIES(linkage, Scalar)                                        \
+  linkage template butterfly::Factorization<Scalar> butterfly::detail::factorize_callback<Scalar>( \
+      Index, Index, FunctionRef<void(Submatrix<Wide<Scalar>>&)>, const std::optional<Orders>&,     \
+      const Options&);
+// NOLINTEND(bugprone-macro-parentheses)
+BUTTERFLY_DETAIL_IF_COMPILED(BUTTERFLY_DETAIL_FACTORIZE_ENTRIES)

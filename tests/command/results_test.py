@@ -41,6 +41,9 @@ class ResultsTest(CommandTest):
         self.assertLess(distance(np.load("y.npy"), matrix.T @ x), 2e-3)
         described = json.loads(self.succeed("info", "b.bfly", "--json"))
         self.assertEqual(described["parameter_count"], result["parameter_count"])
+        self.assertEqual(described["bytes"], result["bytes"])
+        self.assertGreater(result["byte_share"], result["storage_share"])
+        self.assertEqual(result["structure"] != "none", result["structure_found"])
 
     def test_known_orders_count_from_zero_or_one(self):
         matrix = shuffled(np.fft.fft(np.eye(32)))

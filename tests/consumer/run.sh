@@ -39,6 +39,12 @@ cmake --install library --prefix "$work/first" >/dev/null
 mv first moved
 with_cmake installed -DCMAKE_PREFIX_PATH="$work/moved"
 
+cmake -S "$sources/compiled" -B compiled -DCMAKE_PREFIX_PATH="$work/moved" >/dev/null
+cmake --build compiled --parallel 2 >/dev/null
+compiled/quick_start >/dev/null
+# The program's own file must have left the searches to the library.
+find compiled -name 'quick_start.cpp.o' -exec nm -uC {} + | grep 'factorize_view' >/dev/null
+
 cmake -S "$sources/parent" -B parent >/dev/null
 cmake --install parent --prefix "$work/with_parent" >/dev/null
 grep -q 'butterfly::butterfly' with_parent/share/cmake/parent/parent-targets.cmake

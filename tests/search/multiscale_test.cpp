@@ -70,8 +70,7 @@ TEMPLATE_LIST_TEST_CASE("the search takes any shape, and is never worse than the
     CHECK_FALSE(fixed.structure_found);
     const auto loose = factorize(a, within(0.3));
     CHECK(distance(loose.matrix.to_dense(), a) <= 0.3);
-    CHECK(loose.matrix.parameter_count() <=
-          factorize(a, down, across, within(0.3)).matrix.parameter_count());
+    CHECK(loose.matrix.bytes() <= factorize(a, down, across, within(0.3)).matrix.bytes());
     CHECK_FALSE(loose.structure_found);
     CHECK(factorize(Matrix<TestType>::Zero(rows, cols), within(0.3)).relative_error == 0);
   }

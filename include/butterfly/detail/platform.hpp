@@ -54,6 +54,19 @@
 #define BUTTERFLY_UNROLL
 #endif
 
+// Calls instances(linkage, Scalar) for the scalars of one field, and for all four. Under
+// BUTTERFLY_COMPILED, the headers with heavy code declare it as compiled elsewhere.
+#define BUTTERFLY_DETAIL_FOR_REAL(instances, linkage) \
+  instances(linkage, float) instances(linkage, double)
+#define BUTTERFLY_DETAIL_FOR_COMPLEX(instances, linkage) \
+  instances(linkage, std::complex<float>) instances(linkage, std::complex<double>)
+#ifdef BUTTERFLY_COMPILED
+#define BUTTERFLY_DETAIL_IF_COMPILED(instances) \
+  BUTTERFLY_DETAIL_FOR_REAL(instances, extern) BUTTERFLY_DETAIL_FOR_COMPLEX(instances, extern)
+#else
+#define BUTTERFLY_DETAIL_IF_COMPILED(instances)
+#endif
+
 // Eigen frees a vector by a rule that depends on its alignment, so files that disagree on that
 // cannot share a product. This tag on the operator's type makes the attempt fail to link.
 #if defined(__GNUC__) && EIGEN_DEFAULT_ALIGN_BYTES == 32

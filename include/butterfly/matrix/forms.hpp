@@ -27,3 +27,12 @@ void visit_form(const StoredForm<Scalar>& form, const Use& use) {
 }
 
 }  // namespace butterfly::detail
+
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are keywords and types.
+#define BUTTERFLY_DETAIL_PRODUCTS(linkage, Scalar)                                         \
+  linkage template void butterfly::detail::NetworkProduct<Scalar>::apply(                  \
+      Variant, const View<Scalar>&, const StridedView<Scalar>&, int) const;                \
+  linkage template void butterfly::detail::apply_chain(const BlockChain<Scalar>&, Variant, \
+                                                       View<Scalar>, StridedView<Scalar>, int);
+// NOLINTEND(bugprone-macro-parentheses)
+BUTTERFLY_DETAIL_IF_COMPILED(BUTTERFLY_DETAIL_PRODUCTS)
