@@ -16,7 +16,7 @@ constexpr int ceil_log2(Index n) {
 }
 
 /// Each index below n, a power of two, with its bits reversed. It is its own inverse.
-inline Indices bit_reversal(Index n) {
+BUTTERFLY_OUTLINE inline Indices bit_reversal(Index n) {
   Indices reversed(n, 0);
   for (Index k = 1; k < n; ++k) reversed[k] = reversed[k / 2] / 2 + (k % 2) * (n / 2);
   return reversed;

@@ -11,13 +11,23 @@
 
 namespace butterfly::detail {
 
-/// The pieces printed one after another, whatever the process's locale.
+/// A stream that prints the same whatever the process's locale.
+struct PlainText {
+  std::ostringstream stream;
+
+  BUTTERFLY_OUTLINE PlainText() { stream.imbue(std::locale::classic()); }
+  PlainText(const PlainText&) = delete;
+  PlainText& operator=(const PlainText&) = delete;
+  BUTTERFLY_OUTLINE ~PlainText() = default;
+  BUTTERFLY_OUTLINE std::string text() const { return stream.str(); }
+};
+
+/// The pieces printed one after another.
 template <class... Pieces>
 std::string join(const Pieces&... pieces) {
-  std::ostringstream text;
-  text.imbue(std::locale::classic());
-  (text << ... << pieces);
-  return text.str();
+  PlainText joined;
+  (joined.stream << ... << pieces);
+  return joined.text();
 }
 
 template <class... Pieces>
@@ -25,12 +35,13 @@ template <class... Pieces>
   throw std::invalid_argument(join("butterfly::", function, ": ", pieces...));
 }
 
-inline void require_at_least(const char* function, const char* name, Index value, Index least) {
+BUTTERFLY_OUTLINE inline void require_at_least(const char* function, const char* name, Index value,
+                                               Index least) {
   if (value < least) reject(function, name, " is ", value, "; it must be at least ", least);
 }
 
-inline void require_between(const char* function, const char* name, Index value, Index least,
-                            Index most) {
+BUTTERFLY_OUTLINE inline void require_between(const char* function, const char* name, Index value,
+                                              Index least, Index most) {
   if (value < least || value > most) {
     reject(function, name, " is ", value, "; it must be between ", least, " and ", most);
   }
@@ -53,25 +64,26 @@ inline void require_not_negative(const char* function, const char* name, double 
 }
 
 /// For a tree or a partition, which must cover the `expected` rows or columns of A.
-inline void require_covers(const char* function, const char* name, Index size, Index expected,
-                           const char* what) {
+BUTTERFLY_OUTLINE inline void require_covers(const char* function, const char* name, Index size,
+                                             Index expected, const char* what) {
   if (size != expected) {
     reject(function, name, " has ", size, " indices; it must have one for each of A's ", expected,
            " ", what);
   }
 }
 
-inline void require_permutation(const char* function, const char* name, const Indices& order) {
+BUTTERFLY_OUTLINE inline void require_permutation(const char* function, const char* name,
+                                                  const Indices& order) {
   const Index n = length(order);
   if (n == 0) reject(function, name, " is empty; it must hold at least one index");
-  std::vector<bool> seen(n, false);
+  std::vector<char> seen(n, 0);
   for (const Index index : order) {
     const bool outside = index < 0 || index >= n;
-    if (outside || seen[index]) {
+    if (outside || seen[index] != 0) {
       reject(function, name, " holds ", index, outside ? "" : " twice",
              "; it must hold each index from 0 to ", n - 1, " once");
     }
-    seen[index] = true;
+    seen[index] = 1;
   }
 }
 

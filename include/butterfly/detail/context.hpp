@@ -15,7 +15,8 @@ struct Context {
   Tracker tracker;
 
   /// Calls task(first, last) on ranges that depend only on the sizes, and are quickly done.
-  void for_ranges(Index count, Index entries_each, FunctionRef<void(Index, Index)> task) const {
+  BUTTERFLY_OUTLINE void for_ranges(Index count, Index entries_each,
+                                    FunctionRef<void(Index, Index)> task) const {
     constexpr Index entries_per_task = Index{1} << 16;  // Some tens of microseconds.
     const Index step = std::max<Index>(1, entries_per_task / entries_each);
     parallel_ranges(count, step, threads, [&](Index first, Index last) {

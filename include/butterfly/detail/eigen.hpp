@@ -44,28 +44,36 @@ constexpr Index saturated(double count) {
 
 /// Keeps no values. Eigen 3.4's resize would free twice if it ran out of memory.
 template <class Scalar>
-void grow(Vector<Scalar>& buffer, Index size) {
+BUTTERFLY_OUTLINE void grow(Vector<Scalar>& buffer, Index size) {
   if (buffer.size() >= size) return;
   Vector<Scalar>().swap(buffer);
   Vector<Scalar>(size).swap(buffer);
 }
 
+/// Eigen's own expression for it is some fifty more functions to compile, for each type.
+template <class Scalar>
+BUTTERFLY_OUTLINE Matrix<Scalar> zero_matrix(Index rows, Index cols) {
+  Matrix<Scalar> zeros(rows, cols);
+  std::fill_n(zeros.data(), zeros.size(), Scalar{0});
+  return zeros;
+}
+
 /// 0, 1, ..., count - 1.
-inline Indices first_indices(Index count) {
+BUTTERFLY_OUTLINE inline Indices first_indices(Index count) {
   Indices indices(count);
   std::iota(indices.begin(), indices.end(), Index{0});
   return indices;
 }
 
 /// Where each index stands in `order`, which must be a permutation.
-inline Indices inverse_order(const Indices& order) {
+BUTTERFLY_OUTLINE inline Indices inverse_order(const Indices& order) {
   Indices places(order.size());
   for (Index k = 0; k < length(order); ++k) places[order[k]] = k;
   return places;
 }
 
 /// Sorts indices by their keys, and equal keys by index, so that every library gives one order.
-inline void sort_by_key(Indices& indices, const std::vector<double>& keys) {
+BUTTERFLY_OUTLINE inline void sort_by_key(Indices& indices, const std::vector<double>& keys) {
   std::sort(indices.begin(), indices.end(),
             [&](Index a, Index b) { return keys[a] != keys[b] ? keys[a] < keys[b] : a < b; });
 }

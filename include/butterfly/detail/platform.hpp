@@ -49,7 +49,11 @@
 #define BUTTERFLY_INLINE inline __attribute__((always_inline))
 // Loops over registers must vanish, or their arrays end up in memory.
 #define BUTTERFLY_UNROLL _Pragma("GCC unroll 16")
+// For helpers that allocate or loop, and have many callers. A copy in each would gain no speed, and
+// a user's compile time grows with the code that is generated.
+#define BUTTERFLY_OUTLINE __attribute__((noinline))
 #else
+#define BUTTERFLY_OUTLINE
 #define BUTTERFLY_INLINE inline
 #define BUTTERFLY_UNROLL
 #endif

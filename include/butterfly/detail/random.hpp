@@ -36,7 +36,7 @@ class Random {
     return from_parts<Scalar>(radius * std::cos(angle), radius * std::sin(angle));
   }
 
-  Indices permutation(Index n) {
+  BUTTERFLY_OUTLINE Indices permutation(Index n) {
     Indices order = first_indices(n);
     for (Index k = n - 1; k > 0; --k) std::swap(order[k], order[below(k + 1)]);
     return order;

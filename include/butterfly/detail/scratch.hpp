@@ -69,7 +69,7 @@ class Scratch {
 
   static void release(void* data) { ::operator delete(data, alignment); }
 
-  void acquire(std::size_t bytes) {
+  BUTTERFLY_OUTLINE void acquire(std::size_t bytes) {
     data_ = ::operator new(bytes, alignment);
     is_own_ = cache_.is_closed || cache_.depth >= most_nested;
     if (is_own_) return;

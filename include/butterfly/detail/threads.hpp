@@ -33,7 +33,8 @@ inline int threads_for(Index entries, int requested) {
 }
 
 /// Calls task(k) for each k below `count`. The first exception ends the loop and is rethrown.
-inline void parallel_for(Index count, int threads, FunctionRef<void(Index)> task) {
+BUTTERFLY_OUTLINE inline void parallel_for(Index count, int threads,
+                                           FunctionRef<void(Index)> task) {
   const auto team = static_cast<int>(std::min<Index>(thread_count(threads), count));
   if (team <= 1) {
     for (Index k = 0; k < count; ++k) task(k);
@@ -58,8 +59,8 @@ inline void parallel_for(Index count, int threads, FunctionRef<void(Index)> task
 }
 
 /// Calls task(first, last) for consecutive ranges of at most `step` indices below `count`.
-inline void parallel_ranges(Index count, Index step, int threads,
-                            FunctionRef<void(Index, Index)> task) {
+BUTTERFLY_OUTLINE inline void parallel_ranges(Index count, Index step, int threads,
+                                              FunctionRef<void(Index, Index)> task) {
   parallel_for((count + step - 1) / step, threads,
                [&](Index k) { task(k * step, std::min(count, (k + 1) * step)); });
 }

@@ -21,7 +21,7 @@ class ProgressChannel {
   explicit ProgressChannel(Callback callback) : callback_(callback) {}
 
   /// Only the thread that made the channel reaches the user. The fraction never falls.
-  void report(const char* stage, double fraction) {
+  BUTTERFLY_OUTLINE void report(const char* stage, double fraction) {
     if (!cancelled_ && this_thread() == caller_) {
       fraction_ = std::clamp(fraction, fraction_, 1.0);
       if (!callback_(stage, fraction_)) cancelled_ = true;
@@ -80,7 +80,7 @@ class Tracker {
 };
 
 /// Runs `work` to its end or until the user cancels. Returns whether it finished.
-inline bool until_cancelled(FunctionRef<void()> work) {
+BUTTERFLY_OUTLINE inline bool until_cancelled(FunctionRef<void()> work) {
   try {
     work();
     return true;

@@ -59,7 +59,7 @@ class Survey {
   }
 
   /// With `allowance` to leave out, and 2^depth blocks at each level.
-  Forecast storage_at(int depth, double allowance) const {
+  BUTTERFLY_OUTLINE Forecast storage_at(int depth, double allowance) const {
     constexpr double usual_levels = 4;  // About as many share the allowance in a sweep.
     // Below this share of a block's side, a level shrinks the data enough to be worth its factor.
     constexpr double shrinks = 0.97;

@@ -56,9 +56,19 @@ TwoByTwo<Field> haar_block(Random& random) {
   return block;
 }
 
-inline TwoByTwo<double> sum_and_difference(double scale) {
-  return (TwoByTwo<double>() << scale, scale, scale, -scale).finished();
+inline TwoByTwo<double> block_of(double a, double b, double c, double d) {
+  TwoByTwo<double> block;
+  block(0, 0) = a;
+  block(0, 1) = b;
+  block(1, 0) = c;
+  block(1, 1) = d;
+  return block;
 }
+
+inline TwoByTwo<double> sum_and_difference(double scale) {
+  return block_of(scale, scale, scale, -scale);
+}
+inline TwoByTwo<double> identity_block() { return block_of(1, 0, 0, 1); }
 
 /// The Kronecker product of the DFTs of sizes n / inner and inner.
 template <class Scalar>
@@ -131,16 +141,15 @@ Case<Scalar> hadamard(Index n) {
 
 template <class Scalar = double>
 Case<Scalar> identity(Index n) {
-  return detail::product_of_blocks<Scalar>("gallery::identity", n, [](Index, Index) {
-    return detail::TwoByTwo<double>::Identity().eval();
-  });
+  return detail::product_of_blocks<Scalar>("gallery::identity", n,
+                                           [](Index, Index) { return detail::identity_block(); });
 }
 
 /// A Kronecker product of random orthogonal 2 x 2 matrices.
 template <class Scalar = double>
 Case<Scalar> kronecker(Index n, std::uint64_t seed = 0) {
   detail::Random random(seed);
-  detail::TwoByTwo<double> block = detail::TwoByTwo<double>::Identity();
+  detail::TwoByTwo<double> block = detail::identity_block();
   return detail::product_of_blocks<Scalar>("gallery::kronecker", n, [&](Index, Index k) {
     if (k == 0) block = detail::haar_block<double>(random);
     return block;
@@ -151,8 +160,7 @@ Case<Scalar> kronecker(Index n, std::uint64_t seed = 0) {
 template <class Scalar = double>
 Case<Scalar> wavelet(Index n) {
   return detail::product_of_blocks<Scalar>("gallery::wavelet", n, [](Index stride, Index k) {
-    return k % stride == 0 ? detail::sum_and_difference(std::sqrt(0.5))
-                           : detail::TwoByTwo<double>::Identity().eval();
+    return k % stride == 0 ? detail::sum_and_difference(std::sqrt(0.5)) : detail::identity_block();
   });
 }
 

@@ -32,7 +32,8 @@ inline Matrix<double> weighted_legendre_values(Index n) {
       slope = static_cast<double>(n) * (values[n - 1] - x * values[n]) / (1 - x * x);
       x -= values[n] / slope;
     }
-    rows.row(i) = values.head(n).transpose() * std::sqrt(2 / ((1 - x * x) * slope * slope));
+    const double weight = std::sqrt(2 / ((1 - x * x) * slope * slope));
+    for (Index j = 0; j < n; ++j) rows(i, j) = values[j] * weight;
   }
   return rows;
 }

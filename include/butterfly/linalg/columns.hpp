@@ -26,7 +26,7 @@ class Columns {
   Columns(Index rows, Index count, Uninitialized /*tag*/) { resize(rows, count); }
 
   /// To zero. Allocates only to grow.
-  void reset(Index rows, Index count) {
+  BUTTERFLY_OUTLINE void reset(Index rows, Index count) {
     resize(rows, count);
     std::fill_n(reals_.data(), padded_ * count * parts<Scalar>, 0);
   }
@@ -38,7 +38,7 @@ class Columns {
     return {reals_.data() + k * padded_ * parts<Scalar>, padded_};
   }
 
-  void append_rows(View<Scalar> more) {
+  BUTTERFLY_OUTLINE void append_rows(View<Scalar> more) {
     Columns longer(rows_ + more.rows, more.cols);
     for (Index j = 0; j < more.cols; ++j) {
       for (Index i = 0; i < longer.rows_; ++i) {
@@ -72,7 +72,7 @@ class Columns {
   }
 
  private:
-  void resize(Index rows, Index count) {
+  BUTTERFLY_OUTLINE void resize(Index rows, Index count) {
     constexpr Index lanes = Pack<Scalar>::lanes;
     rows_ = rows;
     padded_ = (rows + lanes - 1) / lanes * lanes;

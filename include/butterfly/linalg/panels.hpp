@@ -22,10 +22,10 @@ class Panels {
   static constexpr int width = std::max(8, P::lanes);
 
   /// `count` zero vectors of `size` entries, and as many more as fill the last panel.
-  Panels(Index count, Index size)
-      : count_(padded(count)),
-        size_(size),
-        reals_(Vector<RealOf<Scalar>>::Zero(count_ * size * parts<Scalar>)) {}
+  BUTTERFLY_OUTLINE Panels(Index count, Index size)
+      : count_(padded(count)), size_(size), reals_(count_ * size * parts<Scalar>) {
+    std::fill_n(reals_.data(), reals_.size(), 0);
+  }
 
   static Index padded(Index count) { return (count + width - 1) / width * width; }
   Index padded_count() const { return count_; }

@@ -40,9 +40,9 @@ class Contest {
       ran_out_of_budget = true;
     } catch (const Cancelled&) {  // The tracker remembers.
     }
-    if (!best_) best_proposal_ = fallback_proposal(known_trees);
+    if (!best_) settle_on_some_trees(known_trees);
     consider_dense();
-    return {best_ ? std::move(*best_) : zero_candidate(), std::move(best_proposal_), method_,
+    return {best_ ? std::move(*best_) : zero_candidate(), std::move(proposals_[winner_]), method_,
             best_.has_value(), ran_out_of_budget};
   }
 
@@ -84,7 +84,7 @@ class Contest {
     });
   }
 
-  void factor(Proposal proposal, const Tracker& stretch) {
+  BUTTERFLY_OUTLINE void factor(Proposal proposal, const Tracker& stretch) {
     proposals_.push_back(std::move(proposal));
     const Proposal& current = proposals_.back();
     has_factored_ = has_factored_ || current.suits_any_rank;
@@ -94,7 +94,7 @@ class Contest {
     const auto offer = [&](Candidate<Scalar> candidate) {
       if (best_ && !is_better(request_.goal, score_of(candidate), score_of(*best_))) return;
       best_ = std::move(candidate);
-      best_proposal_ = current;
+      winner_ = length(proposals_) - 1;
     };
     for (Index k = 0; k < length(tables_.factorizer_rows) && !is_over(); ++k) {
       const FactorizerRow<Scalar>& row = tables_.factorizer_rows[k];
@@ -104,12 +104,12 @@ class Contest {
     }
   }
 
-  /// The trees to report when no factorizer has offered anything.
-  Proposal fallback_proposal(const std::optional<Orders>& known_trees) const {
-    for (const Proposal& proposal : proposals_) {
-      if (proposal.suits_any_rank) return proposal;
-    }
-    return {known_trees ? *known_trees : given_order(source_.rows(), source_.cols())};
+  /// When no factorizer has offered anything: the first that a search has put forward in earnest.
+  void settle_on_some_trees(const std::optional<Orders>& known_trees) {
+    while (winner_ < length(proposals_) && !proposals_[winner_].suits_any_rank) ++winner_;
+    if (winner_ < length(proposals_)) return;
+    proposals_.push_back(
+        {known_trees ? *known_trees : given_order(source_.rows(), source_.cols())});
   }
 
   /// Its score is known beforehand, so it is built only if it wins.
@@ -118,14 +118,14 @@ class Contest {
     if (source_.in_memory() == nullptr || is_over() ||
         goal.caps_rank(source_.rows(), source_.cols()))
       return;
-    BlockChain<Scalar> layout = dense_layout<Scalar>(best_proposal_.trees);
+    BlockChain<Scalar> layout = dense_layout<Scalar>(proposals_[winner_].trees);
     if (best_ && !is_better(goal, {0, 0, layout.bytes(), false}, score_of(*best_))) return;
     best_.reset();
     best_ = dense_candidate(source_, std::move(layout));
   }
 
   Candidate<Scalar> zero_candidate() const {
-    const Orders& trees = best_proposal_.trees;
+    const Orders& trees = proposals_[winner_].trees;
     return {ButterflyMatrix<Scalar>(zero_chain<Scalar>(trees.cols, trees.rows)),
             source_.in_memory() != nullptr ? source_.misfit_of_loss(source_.energy())
                                            : Misfit{1, 1, 0}};
@@ -138,7 +138,7 @@ class Contest {
   Proposals proposals_;
   bool has_factored_ = false;
   std::optional<Candidate<Scalar>> best_;
-  Proposal best_proposal_;
+  Index winner_ = 0;  // Among the proposals.
   Method method_ = Method::automatic;
 };
 

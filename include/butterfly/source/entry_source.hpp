@@ -41,20 +41,20 @@ class EntrySource {
 
   /// The power of two that brings the entries near one, so that sums of squares stay in range.
   /// The first call reads entries, and must not race with another.
-  double scale() const {
+  BUTTERFLY_OUTLINE double scale() const {
     if (!scale_) scale_ = find_scale();
     return *scale_;
   }
   bool knows_scale() const { return scale_.has_value(); }
 
   /// Fills block.entries with those of the matrix, times scale().
-  void read(Submatrix<Field>& block) const {
+  BUTTERFLY_OUTLINE void read(Submatrix<Field>& block) const {
     const double factor = scale();
     read_unscaled(block);
     for (Index k = 0; k < block.entries.size(); ++k) block.entries(k) *= factor;
   }
 
-  void read_unscaled(Submatrix<Field>& block) const {
+  BUTTERFLY_OUTLINE void read_unscaled(Submatrix<Field>& block) const {
     const Index count = length(block.rows) * length(block.cols);
     if (block.entries.size() != count) block.entries = {};  // See `grow`.
     block.entries.resize(length(block.rows), length(block.cols));

@@ -37,7 +37,7 @@ class MatrixSource : public EntrySource<Wide<Scalar>> {
   }
 
   /// Of a fit that leaves out exactly this energy.
-  Misfit misfit_of_loss(double lost) const {
+  BUTTERFLY_OUTLINE Misfit misfit_of_loss(double lost) const {
     const double error = energy() > 0 ? std::sqrt(lost / energy()) : 0;
     return {error, error, std::sqrt(energy() / this->entry_count()) / this->scale()};
   }

@@ -27,7 +27,7 @@ inline Span node_span(Index n, int depth, Index number) {
 }
 
 /// One index from each of at most `most` equal stretches of 0, 1, ..., n - 1.
-inline Indices stratified_indices(Index n, Index most, Random& random) {
+BUTTERFLY_OUTLINE inline Indices stratified_indices(Index n, Index most, Random& random) {
   const Index count = std::min(most, n);
   const auto edge = [&](std::int64_t k) { return static_cast<Index>(k * n / count); };
   Indices indices(count);
@@ -36,7 +36,8 @@ inline Indices stratified_indices(Index n, Index most, Random& random) {
 }
 
 /// One leaf from each of at most `most` equal stretches of a node.
-inline Indices stratified_sample(const Indices& order, Span node, Index most, Random& random) {
+BUTTERFLY_OUTLINE inline Indices stratified_sample(const Indices& order, Span node, Index most,
+                                                   Random& random) {
   Indices leaves = stratified_indices(node.count, most, random);
   for (Index& leaf : leaves) leaf = order[node.first + leaf];
   return leaves;
@@ -61,7 +62,7 @@ struct Levels {
 };
 
 /// The levels that have a block of more than `rank` rows and columns.
-inline Levels levels_for_rank(Index rows, Index cols, Index rank) {
+BUTTERFLY_OUTLINE inline Levels levels_for_rank(Index rows, Index cols, Index rank) {
   const int depth = full_depth(rows, cols);
   Levels levels{depth, 0, depth};
   while (levels.first <= depth && node_span(cols, depth - levels.first, 0).count <= rank)

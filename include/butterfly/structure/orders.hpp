@@ -10,11 +10,11 @@ struct Orders {
   Indices rows;
   Indices cols;
 
-  Orders transposed() const { return {cols, rows}; }
+  BUTTERFLY_OUTLINE Orders transposed() const { return {cols, rows}; }
   bool operator==(const Orders& other) const { return rows == other.rows && cols == other.cols; }
 };
 
-inline Orders given_order(Index rows, Index cols) {
+BUTTERFLY_OUTLINE inline Orders given_order(Index rows, Index cols) {
   return {first_indices(rows), first_indices(cols)};
 }
 

@@ -24,7 +24,7 @@ inline Indices gathered_order(const char* function, const Permutation& permutati
 }
 
 /// order[bit reversal]: from a row tree's leaves to the rows of X1 ... XL, and back.
-inline Indices in_bit_reversed_order(const Indices& order) {
+BUTTERFLY_OUTLINE inline Indices in_bit_reversed_order(const Indices& order) {
   Indices reordered = bit_reversal(length(order));
   for (Index& index : reordered) index = order[index];
   return reordered;

@@ -47,7 +47,7 @@ struct BlockFactor {
       : cols(inputs), interpolative(is_interpolative) {}
 
   /// An empty block takes no place in the list. Call allocate() after the last.
-  void add_block(Slice block_rows, Index block_cols) {
+  BUTTERFLY_OUTLINE void add_block(Slice block_rows, Index block_cols) {
     if (block_rows.count == 0) return;
     rows = std::max(rows, block_rows[block_rows.count - 1] + 1);
     if (block_cols == 0 && !interpolative) return;
@@ -56,7 +56,7 @@ struct BlockFactor {
     value_count += block_rows.count * block_cols;
   }
 
-  void allocate() {
+  BUTTERFLY_OUTLINE void allocate() {
     indices.resize(index_count);
     values.resize(value_count + padding);
   }

@@ -30,8 +30,8 @@ template <class Scalar>
 Network<Scalar> zero_network(const Indices& row_order, const Indices& column_order) {
   const Index n = length(row_order);
   const Index stages = rank_one_factor_count(n);
-  return {column_order, in_bit_reversed_order(row_order), Matrix<Scalar>::Zero(n, stages),
-          Matrix<Scalar>::Zero(n, stages)};
+  return {column_order, in_bit_reversed_order(row_order), zero_matrix<Scalar>(n, stages),
+          zero_matrix<Scalar>(n, stages)};
 }
 
 /// The stages in reverse. Bit-reversing the positions makes the strides grow again.
