@@ -7,8 +7,8 @@
 #pragma once
 
 #include <algorithm>
+#include <limits>
 #include <numeric>
-#include <optional>
 #include <utility>
 #include <vector>
 
@@ -20,12 +20,12 @@
 namespace butterfly::detail {
 
 /// The scale for a matrix whose entries are yet to be checked, from its first column. That can only
-/// understate the largest entry, and the overflow from that shows. Nothing, if the column is zero.
+/// understate the largest entry, and the overflow from that shows. Zero, if the column is.
 template <class Scalar>
-std::optional<RealOf<Scalar>> guessed_scale(View<Scalar> a) {
+RealOf<Scalar> guessed_scale(View<Scalar> a) {
   RealOf<Scalar> largest = 0;
   for (Index k = 0; k < a.rows; ++k) largest = std::max(largest, largest_part(a(k, 0)));
-  return largest > 0 ? std::optional(unit_scale(largest)) : std::nullopt;
+  return largest > 0 ? unit_scale(largest) : 0;
 }
 
 inline std::vector<LevelReport> rank_one_reports(const Losses& losses, bool transposed) {
@@ -49,22 +49,22 @@ Candidate<Scalar> rank_one_candidate(const MatrixSource<Scalar>& source, const O
   const bool flip = source.in_memory()->is_row_major();
   const View<Scalar> a = flip ? source.in_memory()->transposed() : *source.in_memory();
   const Orders turned = flip ? trees.transposed() : trees;
-  std::optional<RealOf<Scalar>> scale = source.knows_scale() ? std::nullopt : guessed_scale(a);
+  RealOf<Scalar> scale = source.knows_scale() ? 0 : guessed_scale(a);
   Sweep<Scalar> swept;
-  if (scale) swept = rank_one_sweep<Scalar>({a, *scale}, turned, threads);
-  if (!scale || !(swept.losses.energy() < std::numeric_limits<RealOf<Scalar>>::max())) {
+  if (scale > 0) swept = rank_one_sweep<Scalar>({a, scale}, turned, threads);
+  if (scale == 0 || !(swept.losses.energy() < std::numeric_limits<RealOf<Scalar>>::max())) {
     scale = source.scaled().scale;
-    swept = rank_one_sweep<Scalar>({a, *scale}, turned, threads);
+    swept = rank_one_sweep<Scalar>({a, scale}, turned, threads);
   }
 
   Network<Scalar>& network = swept.network;
   for (Matrix<Scalar>* part : {&network.own, &network.cross}) {
     Scalar* const last_stage = &(*part)(0, network.stages() - 1);
-    for (Index k = 0; k < a.rows; ++k) last_stage[k] /= *scale;
-    require_no_overflow("factorize", last_stage, a.rows, *scale);
+    for (Index k = 0; k < a.rows; ++k) last_stage[k] /= scale;
+    require_no_overflow("factorize", last_stage, a.rows, scale);
   }
   const double error = swept.losses.relative_error();
-  const double typical_entry = std::sqrt(swept.losses.energy() / source.entry_count()) / *scale;
+  const double typical_entry = std::sqrt(swept.losses.energy() / source.entry_count()) / scale;
   return {ButterflyMatrix<Scalar>(flip ? transposed(network) : std::move(network)),
           {error, error, typical_entry},
           rank_one_reports(swept.losses, flip)};

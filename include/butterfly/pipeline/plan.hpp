@@ -55,7 +55,9 @@ struct FactorizerRow {
 template <class Scalar>
 Proposals given_order_search(const Request<Scalar>& request, const Proposals& /*earlier*/,
                              const Context& /*context*/) {
-  return {{given_order(request.source.rows(), request.source.cols())}};
+  Proposals given(1);
+  given[0].trees = given_order(request.source.rows(), request.source.cols());
+  return given;
 }
 
 /// The paper's method stands alone. From samples, factoring an order that they have shown to be far
