@@ -1,8 +1,8 @@
 // Some eigenvectors of a dense symmetric matrix.
 //
-// Householder reflections reduce it to tridiagonal form, whose eigenvectors Spectra finds by the QR
-// algorithm. The reduction is ours because Eigen's transforms back every vector, where few are
-// wanted, and takes seconds more to compile.
+// Householder reflections reduce it to tridiagonal form, whose lowest eigenvectors implicit_qr.hpp
+// finds. The reduction is ours because Eigen's transforms back every vector, where few are wanted,
+// and takes seconds more to compile. Spectra solves the small tridiagonal problems of lanczos.hpp.
 #pragma once
 
 #include "butterfly/detail/eigen.hpp"
@@ -13,6 +13,7 @@
 #include <limits>
 #include <vector>
 
+#include "butterfly/linalg/implicit_qr.hpp"
 #include "butterfly/linalg/vectors.hpp"
 
 namespace butterfly::detail {
@@ -98,8 +99,7 @@ inline Matrix<double> lowest_eigenvectors(Matrix<double> a, Index count) {
   std::vector<double> diagonal(n);
   std::vector<double> beside(n);
   tridiagonalize(a, diagonal, beside);
-  Matrix<double> vectors =
-      tridiagonal_eigenpairs(diagonal, beside, count, Spectrum::smallest).vectors;
+  Matrix<double> vectors = lowest_tridiagonal_eigenvectors(diagonal, beside, count);
   for (Index j = 1; j < n; ++j) {
     for (Index k = 0; k < count; ++k) reflect(column(vectors, k), column(a, j), j);
   }
