@@ -44,8 +44,8 @@ struct AlternatingOptions {
   int seeds = 5;                                      ///< The random starts for each of them.
   int iterations = 50;                                ///< The most in one run of Algorithm 2.
   int kmeans_starts = 10;
-  /// The paper runs every iteration. Those that fixed points save here go to more starts on a level
-  /// that has plainly failed.
+  /// Not in the paper: starts a level that has plainly failed from its solved neighbours, or else
+  /// more often, and ends the search as soon as all levels agree.
   bool retry_failed_levels = true;
 };
 

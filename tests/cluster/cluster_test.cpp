@@ -59,7 +59,7 @@ TEMPLATE_LIST_TEST_CASE("k-means finds planted clusters", "[cluster]", Scalars) 
   CHECK_REJECTS(balanced_kmeans(points, 44), "groups is 44; it must be between 1 and 43");
 }
 
-TEST_CASE("the similarity is the sum of the cosines' powers", "[cluster]") {
+TEST_CASE("the similarity is the mean of the cosines' powers", "[cluster]") {
   const auto a = random_matrix<Complex>(11, 9);
   const Partition groups = Partition::from_labels({0, 1, 2, 0, 1, 1, 0, 2, 1});
   for (const double alpha : {0.01, 1.0, 2.0, 10.0, 100.0}) {
@@ -67,9 +67,56 @@ TEST_CASE("the similarity is the sum of the cosines' powers", "[cluster]") {
     for (const Indices& group : groups.groups()) {
       const Eigen::MatrixXcd rows =
           submatrix(a, detail::first_indices(11), group).rowwise().normalized();
-      expected += product(rows, rows.adjoint()).array().abs().pow(alpha).matrix();
+      expected += product(rows, rows.adjoint()).array().abs().pow(alpha).matrix() / 3;
     }
     CHECK(distance(detail::row_similarity(a, groups, alpha), expected) < 1e-12);
+  }
+}
+
+TEMPLATE_LIST_TEST_CASE("the affinity adds the mean power of each scale", "[cluster]", Scalars) {
+  const Index count = 21;
+  const auto a = random_matrix<TestType>(count, 11);
+  const detail::Scales scales{{0, 2, 5, 7, 11}, 3, 1};
+  detail::GroupedLines<TestType> lines(count, scales);
+  for (Index k = 0; k < a.size(); ++k) lines.entries.set(k % count, k / count, a(k));
+  for (Index i = 0; i < count; i += detail::Panels<TestType>::width) lines.measure(i, scales);
+  Eigen::MatrixXd expected = Eigen::MatrixXd::Zero(count, count);
+  for (const Index joined : {1, 2, 4}) {
+    for (Index g = 0; g < 4; g += joined) {
+      const Index first = scales.edges[g];
+      const Eigen::MatrixXcd rows =
+          Dense(a).value.middleCols(first, scales.edges[g + joined] - first).rowwise().normalized();
+      expected += product(rows, rows.adjoint()).array().abs().pow(4.0).matrix() * joined / 4;
+    }
+  }
+  const auto affinity_to = [&](const detail::GroupedLines<TestType>& others) {
+    if constexpr (std::is_same_v<RealOf<TestType>, float>) {
+      return detail::affinity(lines, others, scales, 1, {});
+    } else {
+      return detail::affinity(lines, others, scales, detail::AnyPower(4), 1, {});
+    }
+  };
+  CHECK(distance(affinity_to(lines), expected) < rounding<TestType>);
+  CHECK(distance(affinity_to(detail::GroupedLines<TestType>(lines)), expected) <
+        rounding<TestType>);
+}
+
+TEST_CASE("the tridiagonal eigenvectors are right where the matrix falls apart", "[cluster]") {
+  // Paths of 5 nodes, whose Laplacians have the eigenvalues 2 - 2 cos(pi k / 5).
+  for (const double link : {0.0, 1e-17, 1e-200}) {
+    const Index n = 15;
+    std::vector<double> diagonal(n);
+    std::vector<double> beside(n);
+    Eigen::MatrixXd band = Eigen::MatrixXd::Zero(n, n);
+    for (Index k = 0; k < n; ++k) {
+      band(k, k) = diagonal[k] = k % 5 == 0 || k % 5 == 4 ? 1 : 2;
+      if (k > 0) band(k, k - 1) = band(k - 1, k) = beside[k - 1] = k % 5 == 0 ? link : -1;
+    }
+    const Eigen::MatrixXd vectors = detail::lowest_tridiagonal_eigenvectors(diagonal, beside, 6);
+    Eigen::MatrixXd images = vectors * (2 - 2 * std::cos(detail::pi / 5));
+    images.leftCols(3).setZero();
+    CHECK(distance(product(band, vectors), images) < 1e-13);
+    CHECK(distance(product(vectors.transpose(), vectors), Eigen::MatrixXd::Identity(6, 6)) < 1e-13);
   }
 }
 

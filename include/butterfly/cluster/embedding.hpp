@@ -1,4 +1,12 @@
 // The spectral embedding of a graph: the eigenvectors of its Laplacian's lowest eigenvalues.
+//
+// With weights W and degrees D, the Laplacian is D - W. If the graph falls into k parts, their
+// indicators span its null space. So in the k lowest eigenvectors, the nodes of one part have the
+// same coordinates, and nearly the same when the parts are weakly joined. The Laplacian is the
+// unnormalized one, as in Zheng et al. (2023).
+//
+// A dense solver takes O(n^3). For few vectors of a large graph, Lanczos' method takes O(n^2) for
+// each of its steps. Where it does not converge, the dense solver takes over.
 #pragma once
 
 #include <optional>
@@ -27,10 +35,13 @@ inline Matrix<double> unit_laplacian(Matrix<double> weights) {
   return weights;
 }
 
+/// Nothing if Lanczos' method does not converge.
 inline std::optional<Matrix<double>> lanczos_embedding(const Matrix<double>& laplacian, Index count,
                                                        Random& random) {
+  // A small alpha leaves eigenvalues close together, and telling them apart takes many digits.
   constexpr double tolerance = 1e-10;
   const Index n = laplacian.rows();
+  // The lowest eigenvalues of L are the largest of I - L.
   const auto flipped = [&](Planar<double> x, Planar<double> y) {
     for (Index j = 0; j < n; ++j) y.set(j, x.get(j) - dot(column(laplacian, j), x, n));
   };
@@ -42,8 +53,10 @@ inline std::optional<Matrix<double>> lanczos_embedding(const Matrix<double>& lap
 /// An orthonormal basis, as columns, of the eigenvectors of the `count` lowest eigenvalues of the
 /// unnormalized Laplacian.
 inline Matrix<double> spectral_embedding(Matrix<double> weights, Index count, Random& random) {
-  // Where Lanczos, with its check, beats the dense solver.
-  constexpr Index least_size = 128;
+  // For 2 vectors, Lanczos' method with its check draws level with the dense solver at a size of
+  // 256 on a random graph, and is three times as fast on one with clusters. Its steps grow with the
+  // vectors, so that 8 of them gain only on the latter.
+  constexpr Index least_size = 256;
   constexpr Index least_size_per_vector = 32;
   Matrix<double> laplacian = unit_laplacian(std::move(weights));
   if (laplacian.rows() >= std::max(least_size, least_size_per_vector * count)) {

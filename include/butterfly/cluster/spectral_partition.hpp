@@ -1,4 +1,12 @@
 // The paper's spectral partitioner: groups of rows that are parallel on each group of columns.
+//
+// 1. Make a graph of the rows, whose weights say how nearly parallel they are (similarity.hpp).
+// 2. For k groups, give each row its entries in the k lowest eigenvectors of the graph's Laplacian
+//    (embedding.hpp).
+// 3. Cluster those points into k groups of equal size (balanced_kmeans.hpp).
+//
+// For a matrix of size N, each step costs up to O(N^3). The source is Zheng et al. (2023),
+// "Partitionnement des lignes".
 #pragma once
 
 #include <cstdint>

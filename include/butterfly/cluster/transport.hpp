@@ -1,4 +1,18 @@
 // The exact assignment of points to groups of equal size.
+//
+// This is a minimum-cost flow, solved by successive shortest paths on the graph of the groups,
+// whose edges move one point. Each group has a price, which is its dual variable, and each point
+// always sits where its cost less the price is least. So the assignment is optimal as soon as the
+// groups have their sizes.
+//
+// 1. Put each point where its cost less the price is least.
+// 2. From a group with too many points, find the cheapest chain of moves to one with too few, by
+//    Dijkstra's method. The prices keep the edges from being negative.
+// 3. Raise the prices by the distances, make the moves, and go back to 2.
+//
+// When the groups cannot be equal, a spare node takes one point from each of the larger ones.
+// For n points and k groups, a path costs O(n k). The prices outlive a call, so a problem that has
+// changed little takes few paths.
 #pragma once
 
 #include <algorithm>
@@ -9,11 +23,6 @@
 
 namespace butterfly::detail {
 
-/// Successive shortest paths on the graph of the groups, whose edges move one point.
-///
-/// Each group has a price, and each point always sits where its cost less the price is least.
-/// The prices outlive a call, so a problem that has changed little takes few paths. When the
-/// groups cannot be equal, a spare node takes one point from each of the larger ones.
 class Transport {
  public:
   /// The rows that a matrix of costs must have. Those past the groups may hold any finite number.
@@ -27,19 +36,25 @@ class Transport {
         members_(groups),
         is_larger_(groups),
         surplus_(spare_ + 1),
-        prices_(spare_ + 1),
-        distances_(spare_ + 1),
-        open_(spare_ + 1),
-        closed_(spare_ + 1),
-        edges_(spare_ + 1) {
+        by_node_(5 * (spare_ + 1)),
+        prices_(by_node_.data()),
+        distances_(prices_ + spare_ + 1),
+        open_(distances_ + spare_ + 1),
+        closed_(open_ + spare_ + 1),
+        edges_(closed_ + spare_ + 1) {
     forget_prices();
   }
 
+  Transport(const Transport&) = delete;
+  Transport& operator=(const Transport&) = delete;
+
   void forget_prices() {
-    std::fill(prices_.begin(), prices_.end(),
-              -infinity);  // No point goes to a row past the groups.
-    std::fill_n(prices_.begin(), groups_, 0.0);
+    // No point goes to a row past the groups.
+    for (Index g = 0; g <= spare_; ++g) prices_[g] = g < groups_ ? 0 : -infinity;
   }
+
+  /// The points that the last assignment gave to a group.
+  Index size_of(Index group) const { return length(members_[group]); }
 
   /// The labels with the least sum of cost(label, point), in groups that differ by at most one.
   const Indices& assign(const Matrix<double>& cost) {
@@ -76,13 +91,13 @@ class Transport {
   void place_greedily(const Matrix<double>& cost) {
     for (Indices& group : members_) group.clear();
     for (Index point = 0; point < points_; ++point) {
-      labels_[point] = least_difference(&cost(0, point), prices_.data());
+      labels_[point] = least_difference(&cost(0, point), prices_);
       members_[labels_[point]].push_back(point);
     }
     for (Index g = 0; g < groups_; ++g) surplus_[g] = length(members_[g]) - points_ / groups_;
     surplus_[spare_] = -(points_ % groups_);
-    std::fill(is_larger_.begin(), is_larger_.end(), false);
-    prices_[spare_] = *std::min_element(prices_.begin(), prices_.begin() + groups_);
+    std::fill(is_larger_.begin(), is_larger_.end(), 0);
+    prices_[spare_] = *std::min_element(prices_, prices_ + groups_);
   }
 
   /// An edge is named by the point that it moves, or else by -1 - the node that it leaves.
@@ -97,7 +112,7 @@ class Transport {
   void relax_edges(const Matrix<double>& cost, Index node) {
     if (node == spare_) {
       for (Index g = 0; g < groups_; ++g) {
-        if (is_larger_[g]) relax_spare_edge(node, g);
+        if (is_larger_[g] != 0) relax_spare_edge(node, g);
       }
       return;
     }
@@ -114,20 +129,21 @@ class Transport {
       store(&open_[g], open);
       store(&edges_[g], edge);
     }
-    if (points_ % groups_ != 0 && !is_larger_[node]) relax_spare_edge(node, spare_);
+    if (points_ % groups_ != 0 && is_larger_[node] == 0) relax_spare_edge(node, spare_);
   }
 
   /// Dijkstra's search for the nearest node with room, which it returns. Updates the prices.
   Index shortest_path(const Matrix<double>& cost, Index source) {
-    std::fill(open_.begin(), open_.end(), infinity);
-    std::fill(distances_.begin(), distances_.end(), infinity);
-    std::fill(closed_.begin(), closed_.end(), 0.0);
+    for (Index g = 0; g <= spare_; ++g) {
+      open_[g] = distances_[g] = infinity;
+      closed_[g] = 0;
+    }
     Index node = source;
     distances_[node] = 0;
     while (surplus_[node] >= 0) {
       closed_[node] = -infinity;
       relax_edges(cost, node);
-      node = least_difference(open_.data(), closed_.data());
+      node = least_difference(open_, closed_);
       if (open_[spare_] - closed_[spare_] < open_[node] - closed_[node]) node = spare_;
       distances_[node] = open_[node];
     }
@@ -142,11 +158,13 @@ class Transport {
       const auto point = static_cast<Index>(edges_[to]);
       from = point < 0 ? -1 - point : labels_[point];
       if (point < 0) {
-        is_larger_[std::min(from, to)] = to == spare_;
+        is_larger_[std::min(from, to)] = to == spare_ ? 1 : 0;
         continue;
       }
       Indices& left = members_[from];
-      *std::find(left.begin(), left.end(), point) = left.back();
+      Index place = 0;
+      while (left[place] != point) ++place;
+      left[place] = left.back();
       left.pop_back();
       members_[to].push_back(point);
       labels_[point] = to;
@@ -155,13 +173,17 @@ class Transport {
 
   Index points_;
   Index groups_;
-  Index spare_;
+  Index spare_;  // The spare node's number.
   Indices labels_;
   std::vector<Indices> members_;
-  std::vector<bool> is_larger_;
-  Indices surplus_;
-  // By node. `closed_` is minus infinity where the distance is final, and zero elsewhere.
-  std::vector<double> prices_, distances_, open_, closed_, edges_;
+  Indices is_larger_;            // 1 for a group that has passed a point on to the spare node.
+  Indices surplus_;              // The points that a node has above its share.
+  std::vector<double> by_node_;  // The memory of the five below.
+  double* prices_;
+  double* distances_;  // Those that are final.
+  double* open_;       // The least distances so far.
+  double* closed_;     // Minus infinity where the distance is final, and zero elsewhere.
+  double* edges_;      // The edge that gave `open_`, as a double so that it shares its lanes.
 };
 
 }  // namespace butterfly::detail
