@@ -3,6 +3,9 @@
 #include <algorithm>
 #include <iostream>
 #include <limits>
+#include <optional>
+#include <string>
+#include <vector>
 
 #include "trial.hpp"
 
@@ -50,38 +53,46 @@ void log_levels(CsvFile& file, const Instance& instance,
   }
 }
 
-/// Figures 3 and 4, and table 1. Seeds go outermost, so a run that is cut short is still even.
-void search_all(const std::string& folder, Index largest, std::uint64_t instances, int threads) {
-  constexpr double noise_of_figure_3 = 0.01;
-  benchmarks::TrialLog trials(folder + "/paper_trials.csv");
-  CsvFile levels(folder + "/paper_levels.csv", "noise,seed,level,found,true,random");
-  const auto run = [&](const Instance& instance) {
-    benchmarks::with_problem<double>(instance, [&](const auto& problem) {
-      const auto result =
-          trials.run(instance, problem, butterfly::Method::alternating, threads, /*retries=*/false);
-      if (instance.family == "orthogonal" && instance.n == largest &&
-          instance.noise == noise_of_figure_3) {
-        log_levels(levels, instance, problem, result.levels);
-      }
-    });
-  };
-  for (std::uint64_t seed = 0; seed < instances; ++seed) {
-    std::cerr << "instance " << seed + 1 << " of " << instances << '\n';
-    for (const double noise : {0.0, 0.01, 0.03, 0.1}) {
-      for (Index n = 4; n <= largest; n *= 2) run({"orthogonal", n, noise, seed});
-      run({"dft", largest, noise, seed});
-    }
-  }
-}
+struct Settings {
+  std::string folder = ".";
+  std::vector<std::string> families{"orthogonal", "dft"};
+  Index largest = 128;
+  std::uint64_t instances = 20;
+  int threads = 0;
+  bool retries = false;
+};
 
-/// The DFT's row of table 1 again, with the default that retries failed levels.
-void search_with_retries(const std::string& folder, Index n, std::uint64_t instances, int threads) {
-  benchmarks::TrialLog trials(folder + "/paper_retries.csv");
-  for (std::uint64_t seed = 0; seed < instances; ++seed) {
+/// Figures 3 and 4, and table 1. With retries, only the table.
+/// Seeds go outermost, so a run that is cut short is still even.
+void search_all(const Settings& settings) {
+  constexpr double noise_of_figure_3 = 0.01;
+  constexpr Index least_size_of_figure_4 = 4;
+  benchmarks::TrialLog trials(settings.folder +
+                              (settings.retries ? "/paper_retries.csv" : "/paper_trials.csv"));
+  std::optional<CsvFile> levels;
+  if (!settings.retries) {
+    levels.emplace(settings.folder + "/paper_levels.csv", "noise,seed,level,found,true,random");
+  }
+  butterfly::Options options;
+  options.method = butterfly::Method::alternating;
+  options.threads = settings.threads;
+  options.alternating.retry_failed_levels = settings.retries;
+  for (std::uint64_t seed = 0; seed < settings.instances; ++seed) {
+    std::cerr << "instance " << seed + 1 << " of " << settings.instances << '\n';
     for (const double noise : {0.0, 0.01, 0.03, 0.1}) {
-      const auto problem =
-          butterfly::gallery::instance<std::complex<double>>("dft", n, noise, seed);
-      trials.run({"dft", n, noise, seed}, problem, butterfly::Method::alternating, threads);
+      for (const std::string& family : settings.families) {
+        const bool has_figures = !settings.retries && family == "orthogonal";
+        const Index least = has_figures ? least_size_of_figure_4 : settings.largest;
+        for (Index n = least; n <= settings.largest; n *= 2) {
+          const Instance instance{family, n, noise, seed};
+          benchmarks::with_problem<double>(instance, [&](const auto& problem) {
+            const auto result = trials.run(instance, problem, options);
+            if (has_figures && n == settings.largest && noise == noise_of_figure_3) {
+              log_levels(*levels, instance, problem, result.levels);
+            }
+          });
+        }
+      }
     }
   }
 }
@@ -89,24 +100,18 @@ void search_with_retries(const std::string& folder, Index n, std::uint64_t insta
 }  // namespace
 
 int main(int argc, char** argv) try {
-  std::string folder = ".";
-  Index largest = 128;
-  std::uint64_t instances = 20;
-  int threads = 0;
+  Settings settings;
   CLI::App app("Reproduces the paper's experiments, as CSV files.");
-  app.add_option("--output", folder, "The folder to write to")->check(CLI::ExistingDirectory);
-  app.add_option("--size", largest, "The largest N")->capture_default_str();
-  app.add_option("--instances", instances, "Of each case")->capture_default_str();
-  app.add_option("--threads", threads, "0 for all")->capture_default_str();
-  const auto* const retries =
-      app.add_flag("--retries", "Run only the DFT, and retry failed levels");
+  app.add_option("--output", settings.folder, "The folder to write to")
+      ->check(CLI::ExistingDirectory);
+  app.add_option("--families", settings.families, "Of the gallery")->capture_default_str();
+  app.add_option("--size", settings.largest, "The largest N")->capture_default_str();
+  app.add_option("--instances", settings.instances, "Of each case")->capture_default_str();
+  app.add_option("--threads", settings.threads, "0 for all")->capture_default_str();
+  app.add_flag("--retries", settings.retries, "Only table 1, with the library's default retries");
   CLI11_PARSE(app, argc, argv);
-  if (*retries) {
-    search_with_retries(folder, largest, instances, threads);
-    return 0;
-  }
-  try_all_trees(folder);
-  search_all(folder, largest, instances, threads);
+  if (!settings.retries) try_all_trees(settings.folder);
+  search_all(settings);
   return 0;
 } catch (const std::exception& error) {
   std::cerr << error.what() << '\n';

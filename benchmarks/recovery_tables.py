@@ -83,6 +83,8 @@ def paper(folder: Path) -> None:
         rows.append([f"{family}, solved", *(count([t.solved for t in c]) for c in cells)])
         rows.append([f"{family}, nested", *(count([t.status == "ok" for t in c]) for c in cells)])
     retried = read_trials(folder / "paper_retries.csv")
-    solved = [count([t.solved for t in retried if t.noise == noise]) for noise in NOISES]
-    rows.append(["dft, solved with retries", *solved])
+    for family in ("orthogonal", "dft"):
+        cells = [[t for t in retried if (t.family, t.noise) == (family, noise)] for noise in NOISES]
+        solved = [count([t.solved for t in c]) for c in cells]
+        rows.append([f"{family}, solved with retries", *solved])
     print_table("Table 1", ["", *columns], rows)

@@ -10,6 +10,7 @@ void add_search(butterfly::Method method, const std::string& family, Index n, do
       [=](benchmark::State& state) {
         butterfly::Options options = on_threads(threads);
         options.method = method;
+        options.alternating.retry_failed_levels = false;  // The paper's own settings.
         time_factorize(state,
                        family == "noise"
                            ? normal_matrix<Scalar>(n, n)

@@ -45,14 +45,20 @@ class TrialLog {
   template <class Scalar>
   butterfly::Factorization<Scalar> run(const Instance& instance,
                                        const butterfly::gallery::Case<Scalar>& problem,
-                                       butterfly::Method method, int threads, bool retries = true) {
+                                       butterfly::Method method, int threads) {
     butterfly::Options options;
-    options.alternating.retry_failed_levels = retries;
     options.method = method;
     options.threads = threads;
+    return run(instance, problem, options);
+  }
+
+  template <class Scalar>
+  butterfly::Factorization<Scalar> run(const Instance& instance,
+                                       const butterfly::gallery::Case<Scalar>& problem,
+                                       const butterfly::Options& options) {
     auto result = butterfly::factorize(problem.matrix, options);
     const auto known = butterfly::factorize(problem.matrix, problem.row_tree, problem.column_tree);
-    file_.add(to_string(method), instance.family,
+    file_.add(to_string(options.method), instance.family,
               8 * sizeof(typename Eigen::NumTraits<Scalar>::Real), instance.n, instance.noise,
               instance.seed, result.relative_error, known.relative_error, to_string(result.status),
               result.structure_found, result.seconds);
