@@ -47,11 +47,10 @@ class EntrySample {
     Submatrix<Field> block{some(source.rows()), some(source.cols()), {}};
     source.read_unscaled(block);
     a_.swap(block.entries);
-    double energy = 0;
-    for (Index k = 0; k < a_.size(); ++k) energy += squared(a_(k) /= typical_entry);
+    for (Index k = 0; k < a_.size(); ++k) energy_ += squared(a_(k) /= typical_entry);
     // A sample that misses the huge entries is measured against the matrix, and one that has more
     // than its share of them against itself. Either way, what remains is not overstated.
-    unit_ = std::max(energy, static_cast<double>(a_.size()));
+    unit_ = std::max(energy_, static_cast<double>(a_.size()));
     const auto unseen = [](Index taken, Index all) {
       return 1 / static_cast<double>(taken) - 1 / static_cast<double>(all);
     };
@@ -65,6 +64,26 @@ class EntrySample {
   double share_at_most(double share) const {
     constexpr double deviations = 3;
     return std::min(1.0, share + deviations * std::sqrt(share * (1 - share) * variance_));
+  }
+
+  /// Whether no row and no column has much more than its share of the energy.
+  bool has_even_lines() const {
+    constexpr double most_over_mean = 2;  // A scaling over half a decade exceeds this.
+    for (const View<Field> a : {view_of(a_), view_of(a_).transposed()}) {
+      for (Index j = 0; j < a.cols; ++j) {
+        double energy = 0;
+        for (Index i = 0; i < a.rows; ++i) energy += squared(a(i, j));
+        if (energy * static_cast<double>(a.cols) > most_over_mean * energy_) return false;
+      }
+    }
+    return true;
+  }
+
+  /// The share of white noise of the sample's shape that a term of rank one leaves, by their
+  /// freedom.
+  double white_noise_beyond_rank_one() const {
+    return std::max(1.0, product_of(a_.rows() - 1, a_.cols() - 1)) /
+           product_of(a_.rows(), a_.cols());
   }
 
   /// The energy without the largest `share` of the entries.
@@ -140,6 +159,7 @@ class EntrySample {
   }
 
   Matrix<Field> a_;
+  double energy_ = 0;
   double unit_;
   double variance_;  // Of a share of the rows or columns in the sample, over p (1 - p).
 };

@@ -73,8 +73,8 @@ class StructureTest {
       const bool is_last =
           sample.is_whole() || step.side == steps.back().side ||
           source_.entries_left() < product_of(growth * step.side, growth * step.side);
-      if (beats_independent_entries(sample, catchable_share(),
-                                    sample.is_whole() ? least_doubt : step.doubt)) {
+      if (beats_independent_entries(sample, catchable_share(sample),
+                                    sample.is_whole() ? 1 : step.doubt)) {
         return Structure::butterfly;
       }
       if (is_last) return last_resort(sample, may_be_simple);
@@ -85,17 +85,16 @@ class StructureTest {
  private:
   using Sample = EntrySample<Wide<Scalar>>;
 
-  /// A sample's side, and the factor by which the error must then beat its mark.
+  /// A sample's side, and the factor by which the error must beat its mark unless the sample
+  /// is the whole matrix. The factors cover the scatter of a sample of that side.
   struct Step {
     Index side;
     double doubt;
   };
-  /// White noise's error is so near 1 at large sizes that the least scatter would pass for a gain.
-  static constexpr double least_doubt = 1.1;
   static constexpr Index growth = 6;
   /// The first costs a few percent of the quickest factorization at N = 1024.
   static constexpr std::array<Step, 3> steps{
-      {{32, 2.5}, {32 * growth, 1.3}, {32 * growth * growth, least_doubt}}};
+      {{32, 2.5}, {32 * growth, 1.3}, {32 * growth * growth, 1.1}}};
 
   bool is_small(double bytes) const {
     return bytes < simple_form_share * source_.entry_count() * sizeof(Scalar);
@@ -108,31 +107,42 @@ class StructureTest {
   }
 
   /// Of the entries, those that the fit could have caught one by one, wherever they stood.
-  double catchable_share() const {
+  double catchable_share(const Sample& sample) const {
     // General factors pick their columns freely, so each scalar can catch one. The rank-one model
-    // has fixed supports, and its search catches fewer than this many in each row.
-    constexpr double rank_one_catch = 3;
+    // has fixed supports. On noise of sizes 16 to 128, its search did as well as 1.5 entries in
+    // each row, and as 2.5 where a scaling had gathered the large ones in a corner.
+    constexpr double spread_catch = 2;
+    constexpr double gathered_catch = 3;
+    constexpr double gathered_catch_per_level = 0.5;  // Its freedom grows with the levels.
     constexpr double most_at_rank_one = 0.25;  // Its smallest sizes must keep entries to judge by.
     const double scalars = static_cast<double>(facts_.free_parameter_count) / source_.entry_count();
     if (!goal_.is_rank_one() && !facts_.has_direct_solve) return scalars;
-    return std::min({scalars,
-                     rank_one_catch / static_cast<double>(std::min(source_.rows(), source_.cols())),
-                     most_at_rank_one});
+    const Index side = std::min(source_.rows(), source_.cols());
+    const double per_row =
+        sample.has_even_lines()
+            ? spread_catch
+            : std::max(gathered_catch, gathered_catch_per_level * ceil_log2(side));
+    return std::min({scalars, per_row / static_cast<double>(side), most_at_rank_one});
   }
 
   bool beats_independent_entries(const Sample& sample, double caught, double doubt) const {
     if (!beats_white_noise(error_)) return false;
-    // White noise has large entries too, and its mark already allows for them.
+    // White noise's error is so near 1 at large sizes that the least scatter would pass for a gain.
+    constexpr double clearly_below_one = 0.9;
+    // White noise has large entries and a leading term too, and its mark already allows for them.
     const double remaining = sample.unexplained_energy(sample.share_at_most(caught)) /
-                             white_noise_remainder(caught, is_complex<Scalar>);
+                             white_noise_remainder(caught, is_complex<Scalar>) /
+                             sample.white_noise_beyond_rank_one();
+    if (!(remaining > 0)) return false;
     // An exact fit is no evidence where nothing but rounding remained to be explained.
-    const double error = std::max(error_, source_.exact_error());
-    return remaining > 0 && beats_white_noise(doubt * error / std::sqrt(std::min(1.0, remaining)));
+    const double error =
+        doubt * std::max(error_, source_.exact_error()) / std::sqrt(std::min(1.0, remaining));
+    return error < clearly_below_one && beats_white_noise(error);
   }
 
   Structure last_resort(const Sample& sample, bool may_be_simple) const {
     const View<Scalar>* const a = source_.in_memory();
-    if (a != nullptr && beats_independent_entries(sample, 0, least_doubt) && peaks_are_spread(*a)) {
+    if (a != nullptr && beats_independent_entries(sample, 0, 1) && peaks_are_spread(*a)) {
       return Structure::butterfly;
     }
     if (!may_be_simple) return Structure::none;
