@@ -10,6 +10,7 @@
 #include "butterfly/options.hpp"
 #include "butterfly/search/outcome.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly {
 
 enum class Status {
@@ -164,3 +165,4 @@ struct BUTTERFLY_DETAIL_ALIGNMENT_TAG Factorization {
 };
 
 }  // namespace butterfly
+BUTTERFLY_END_CONTROL_CODE

@@ -23,6 +23,7 @@
 #include "butterfly/detail/context.hpp"
 #include "butterfly/linalg/lanczos.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 
 struct Bisection {
@@ -118,3 +119,4 @@ inline Indices spectral_bisection(const SimilarityGraph& graph, Context& context
 }
 
 }  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE

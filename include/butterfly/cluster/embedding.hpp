@@ -13,6 +13,7 @@
 
 #include "butterfly/linalg/lanczos.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 
 /// D - W, scaled so that its eigenvalues lie between 0 and 1.
@@ -66,3 +67,4 @@ inline Matrix<double> spectral_embedding(Matrix<double> weights, Index count, Ra
 }
 
 }  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE

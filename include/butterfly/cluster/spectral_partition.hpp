@@ -15,6 +15,7 @@
 #include "butterfly/cluster/embedding.hpp"
 #include "butterfly/cluster/similarity.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly {
 namespace detail {
 
@@ -67,3 +68,4 @@ Partition partition_columns(const Eigen::DenseBase<Derived>& a, const Partition&
 }
 
 }  // namespace butterfly
+BUTTERFLY_END_CONTROL_CODE

@@ -58,6 +58,19 @@
 #define BUTTERFLY_UNROLL
 #endif
 
+// These two enclose code that only steers the kernels: policy, and the outer loops of the searches.
+// It takes next to no time to run, but at -O2 a large share of a user's time to compile. g++ does
+// not inline it into other code, so nothing that a kernel calls belongs between them. Before
+// version 12, the pragma also reset the user's other flags.
+#if BUTTERFLY_DETAIL_REGISTER_BYTES > 0 && !defined(__clang__) && __GNUC__ >= 12 && \
+    defined(__OPTIMIZE__) && !defined(__OPTIMIZE_SIZE__)
+#define BUTTERFLY_BEGIN_CONTROL_CODE _Pragma("GCC push_options") _Pragma("GCC optimize(\"O1\")")
+#define BUTTERFLY_END_CONTROL_CODE _Pragma("GCC pop_options")
+#else
+#define BUTTERFLY_BEGIN_CONTROL_CODE
+#define BUTTERFLY_END_CONTROL_CODE
+#endif
+
 // Calls instances(linkage, Scalar) for the scalars of one field, and for all four. Under
 // BUTTERFLY_COMPILED, the headers with heavy code declare it as compiled elsewhere.
 #define BUTTERFLY_DETAIL_FOR_REAL(instances, linkage) \

@@ -21,6 +21,7 @@
 #include "butterfly/factor/request.hpp"
 #include "butterfly/factor/survey.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 
 template <class Scalar>
@@ -162,3 +163,4 @@ void factor_any_rank(const Request<Scalar>& request, const Orders& trees, const 
 }
 
 }  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE

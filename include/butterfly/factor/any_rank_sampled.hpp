@@ -12,6 +12,7 @@
 #include "butterfly/factor/any_rank/skeletons.hpp"
 #include "butterfly/factor/request.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 
 /// The sweep works in double precision.
@@ -65,3 +66,4 @@ void factor_any_rank_from_samples(const Request<Scalar>& request, const Orders& 
 }
 
 }  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE

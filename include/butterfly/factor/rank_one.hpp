@@ -17,6 +17,7 @@
 #include "butterfly/factor/request.hpp"
 #include "butterfly/factor/survey.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 
 /// The scale for a matrix whose entries are yet to be checked, from its first column. That can only
@@ -121,3 +122,4 @@ void factor_rank_one_from_samples(const Request<Scalar>& request, const Orders& 
 }
 
 }  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE

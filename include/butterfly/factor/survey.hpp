@@ -19,6 +19,7 @@
 #include "butterfly/structure/levels.hpp"
 #include "butterfly/structure/orders.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 
 /// The entries at each level that tell apart trees whose storage differs by a few percent.
@@ -189,3 +190,4 @@ class Survey {
 };
 
 }  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE

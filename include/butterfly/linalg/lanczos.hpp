@@ -19,6 +19,7 @@
 #include "butterfly/detail/random.hpp"
 #include "butterfly/linalg/symmetric_eigen.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 
 /// y = M x for a symmetric M whose eigenvalues lie between 0 and about 1.
@@ -138,3 +139,4 @@ inline std::optional<Eigenpairs> leading_eigenpairs(SymmetricProduct product, In
 }
 
 }  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE

@@ -9,6 +9,7 @@
 
 #include "butterfly/matrix/chain/product.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 
 /// The same factors in another scalar type.
@@ -154,3 +155,4 @@ std::shared_ptr<const StoredForm<Scalar>> make_form(BlockChain<Scalar> chain) {
 }
 
 }  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE

@@ -8,6 +8,7 @@
 
 #include "butterfly/matrix/network/product.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 
 template <class Scalar>
@@ -120,3 +121,4 @@ std::shared_ptr<const StoredForm<Scalar>> make_form(Network<Scalar> network) {
 }
 
 }  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE

@@ -8,6 +8,7 @@
 #include "butterfly/pipeline/plan.hpp"
 #include "butterfly/pipeline/selector.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 
 template <class Scalar>
@@ -143,3 +144,4 @@ class Contest {
 };
 
 }  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE

@@ -20,6 +20,7 @@
 #include "butterfly/source/entry_source.hpp"
 #include "butterfly/structure/levels.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 
 /// The share of white noise's energy that is left without the largest `share` of its entries.
@@ -165,3 +166,4 @@ class EntrySample {
 };
 
 }  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE

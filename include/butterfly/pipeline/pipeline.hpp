@@ -16,6 +16,7 @@
 #include "butterfly/source/callback_source.hpp"
 #include "butterfly/source/dense_source.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 
 /// Throws std::invalid_argument unless the options and the trees suit a matrix of that shape.
@@ -166,3 +167,4 @@ Factorization<Scalar> factorize_source(AnySource& source, const std::optional<Or
 }
 
 }  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE

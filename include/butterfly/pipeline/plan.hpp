@@ -16,6 +16,7 @@
 #include "butterfly/search/sampled/exact.hpp"
 #include "butterfly/search/sampled/smooth.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 
 /// All that a condition may look at.
@@ -143,3 +144,4 @@ bool applies(const Row& row, const Situation& s) {
 }
 
 }  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE

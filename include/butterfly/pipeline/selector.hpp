@@ -4,6 +4,7 @@
 
 #include "butterfly/factor/request.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 
 struct Score {
@@ -39,3 +40,4 @@ inline bool is_final(const Goal& goal, const Score& score, double exact_error) {
 }
 
 }  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE

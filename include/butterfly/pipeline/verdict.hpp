@@ -17,6 +17,7 @@
 #include "butterfly/pipeline/noise_model.hpp"
 #include "butterfly/search/chance.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 
 /// The share of the dense bytes below which a sparse or low-rank form counts as structure.
@@ -175,3 +176,4 @@ Structure structure_of(const Request<Scalar>& request, const Candidate<Scalar>& 
 }
 
 }  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE

@@ -26,6 +26,7 @@
 #include "butterfly/search/alternating/restarts.hpp"
 #include "butterfly/search/proposal.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly {
 namespace detail {
 
@@ -96,3 +97,4 @@ LevelOutcome alternating_partition(const Eigen::DenseBase<Derived>& a, Index lev
 }
 
 }  // namespace butterfly
+BUTTERFLY_END_CONTROL_CODE

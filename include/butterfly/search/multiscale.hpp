@@ -26,6 +26,7 @@
 #include "butterfly/search/multiscale/row_graph.hpp"
 #include "butterfly/search/proposal.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 namespace multiscale {
 
@@ -143,3 +144,4 @@ Proposals multiscale_search(const Request<Scalar>& request, const Proposals& ear
 }
 
 }  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE

@@ -25,6 +25,7 @@
 #include "butterfly/search/nested/rotations.hpp"
 #include "butterfly/search/proposal.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 namespace nested {
 
@@ -102,3 +103,4 @@ Proposals brief_nested_search(const Request<Scalar>& request, const Proposals& /
 }
 
 }  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE

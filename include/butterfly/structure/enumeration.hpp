@@ -8,6 +8,7 @@
 
 #include "butterfly/structure/cluster_tree.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly {
 
 /// The number of different trees of n leaves: the paper's u_N, which is 315 for n = 8.
@@ -63,3 +64,4 @@ inline std::vector<ClusterTree> enumerate_trees(Index n) {
 }
 
 }  // namespace butterfly
+BUTTERFLY_END_CONTROL_CODE

@@ -29,6 +29,7 @@
 #include "butterfly/structure/levels.hpp"
 #include "butterfly/structure/orders.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 
 /// Energies are those of the scaled matrix. There is at least one level.
@@ -266,3 +267,4 @@ class AdaptiveSweep {
 };
 
 }  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE

@@ -7,6 +7,7 @@
 #include "butterfly/cluster/spectral_partition.hpp"
 #include "butterfly/factor/monarch.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 
 struct RowHalves {
@@ -38,3 +39,4 @@ RowHalves split_rows(const Matrix<Scalar>& a, const Indices& rows, const Indices
 }
 
 }  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE

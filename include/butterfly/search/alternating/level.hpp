@@ -22,6 +22,7 @@
 #include "butterfly/factor/monarch.hpp"
 #include "butterfly/search/outcome.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 
 /// A matrix in double precision, both ways round.
@@ -108,3 +109,4 @@ LevelFit alternate(const AlternatingProblem<Scalar>& problem, const RunSettings&
 }
 
 }  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE

@@ -13,6 +13,7 @@
 #include "butterfly/options.hpp"
 #include "butterfly/search/alternating/halves.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 
 /// A tree of rows that grows one depth at a time. Its nodes are equal stretches of `order`.
@@ -48,3 +49,4 @@ void add_depth(GrowingTree& tree, const Matrix<Scalar>& a, const Partition& rows
 }
 
 }  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE

@@ -19,6 +19,7 @@
 #include "butterfly/search/alternating/halves.hpp"
 #include "butterfly/search/alternating/level.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 
 /// The labels of the rows at the level that has twice the row groups, and half the column groups.
@@ -73,3 +74,4 @@ Indices start_from_neighbour(const AlternatingProblem<Scalar>& problem, const Le
 }
 
 }  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE

@@ -23,6 +23,7 @@
 #include "butterfly/search/alternating/level.hpp"
 #include "butterfly/search/alternating/neighbour.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 
 /// Level l is at l - 1.
@@ -166,3 +167,4 @@ class Restarts {
 };
 
 }  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE

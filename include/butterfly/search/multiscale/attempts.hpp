@@ -21,6 +21,7 @@
 #include "butterfly/search/multiscale/shortlist.hpp"
 #include "butterfly/search/multiscale/similarity.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail::multiscale {
 
 enum class Tree { rows, columns };
@@ -210,3 +211,4 @@ class Attempts {
 };
 
 }  // namespace butterfly::detail::multiscale
+BUTTERFLY_END_CONTROL_CODE

@@ -11,6 +11,7 @@
 #include "butterfly/cluster/bisection.hpp"
 #include "butterfly/structure/levels.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail::multiscale {
 
 struct NodeGraphs {
@@ -64,3 +65,4 @@ inline void bisect_recursively(Indices& order, const NodeGraphs& graphs, const C
 }
 
 }  // namespace butterfly::detail::multiscale
+BUTTERFLY_END_CONTROL_CODE

@@ -7,6 +7,7 @@
 
 #include "butterfly/structure/orders.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail::multiscale {
 
 struct ScoredTrees {
@@ -39,3 +40,4 @@ class Shortlist {
 };
 
 }  // namespace butterfly::detail::multiscale
+BUTTERFLY_END_CONTROL_CODE

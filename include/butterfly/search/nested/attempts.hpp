@@ -15,6 +15,7 @@
 #include "butterfly/search/nested/best_trees.hpp"
 #include "butterfly/search/nested/passes.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail::nested {
 
 /// Up to this size, all attempts together take about a tenth of a second.
@@ -138,3 +139,4 @@ Tracker run_attempts(BestTrees<Scalar>& best, Index most, const Context& context
 }
 
 }  // namespace butterfly::detail::nested
+BUTTERFLY_END_CONTROL_CODE

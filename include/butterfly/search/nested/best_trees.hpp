@@ -6,6 +6,7 @@
 #include "butterfly/factor/rank_one/sweep.hpp"
 #include "butterfly/search/nested/white_noise.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail::nested {
 
 template <class Scalar>
@@ -54,3 +55,4 @@ double BestTrees<Scalar>::offer(const Orders& trees) {
 }
 
 }  // namespace butterfly::detail::nested
+BUTTERFLY_END_CONTROL_CODE

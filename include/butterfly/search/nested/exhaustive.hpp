@@ -11,6 +11,7 @@
 #include "butterfly/search/nested/best_trees.hpp"
 #include "butterfly/structure/enumeration.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail::nested {
 
 /// 315 x 315 pairs of trees. The next size has 4e17.
@@ -59,3 +60,4 @@ void search_exhaustively(BestTrees<Scalar>& best, const Tracker& tracker) {
 }
 
 }  // namespace butterfly::detail::nested
+BUTTERFLY_END_CONTROL_CODE

@@ -17,6 +17,7 @@
 #include "butterfly/search/nested/pairing.hpp"
 #include "butterfly/search/nested/starts.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail::nested {
 
 struct PassSettings {
@@ -115,3 +116,4 @@ LevelFit fit_level(const Lines<Scalar>& lines, Start start, ResidualRange range,
 }
 
 }  // namespace butterfly::detail::nested
+BUTTERFLY_END_CONTROL_CODE

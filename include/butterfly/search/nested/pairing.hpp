@@ -17,6 +17,7 @@
 
 #include "butterfly/search/nested/pair_costs.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail::nested {
 
 struct PairingSettings {
@@ -85,3 +86,4 @@ void pair_lines(Indices& pairs, bool already_paired, const Lines<Scalar>& lines,
 }
 
 }  // namespace butterfly::detail::nested
+BUTTERFLY_END_CONTROL_CODE

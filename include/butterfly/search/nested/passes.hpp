@@ -16,6 +16,7 @@
 #include "butterfly/search/nested/level.hpp"
 #include "butterfly/search/nested/working_copy.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail::nested {
 
 /// The large arrays, which all passes share.
@@ -90,3 +91,4 @@ const Indices& rebuild_row_tree(WorkingCopy<Scalar>& copy, const Indices& rows, 
 }
 
 }  // namespace butterfly::detail::nested
+BUTTERFLY_END_CONTROL_CODE

@@ -20,6 +20,7 @@
 #include "butterfly/search/nested/best_trees.hpp"
 #include "butterfly/search/nested/lines.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail::nested {
 
 /// Above this size, equally right trees differ in error by less than a part in 5000.
@@ -149,3 +150,4 @@ void search_rotations(BestTrees<Scalar>& best, Context context) {
 }
 
 }  // namespace butterfly::detail::nested
+BUTTERFLY_END_CONTROL_CODE

@@ -15,6 +15,7 @@
 
 #include "butterfly/factor/rank_one/sweep.hpp"
 
+BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail::nested {
 
 /// The standard deviations by which a chi-squared variable of `ratio` times its mean is too large.
@@ -63,3 +64,4 @@ inline bool is_white_noise(const Losses& losses, int real_parts) {
 }
 
 }  // namespace butterfly::detail::nested
+BUTTERFLY_END_CONTROL_CODE
