@@ -18,7 +18,8 @@ Factorization<Scalar> factorize_callback(Index rows, Index cols,
                                          const Options& options) {
   const char* const function = "factorize_entries";
   constexpr Index largest = std::numeric_limits<int>::max();  // A permutation's indices are ints.
-  // Above what an oscillatory kernel needs at a million points, and enough to read 8192^2 whole.
+  // Above what an oscillatory kernel needs at a million points, and enough to read 5400^2 whole
+  // after sampling it.
   constexpr double usual_entries_per_line = 4096;
   require_between(function, "rows", rows, 1, largest);
   require_between(function, "cols", cols, 1, largest);

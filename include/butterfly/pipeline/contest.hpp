@@ -1,6 +1,12 @@
 // One pass down the plan: source -> searches -> proposals -> factorizers -> candidates -> selector.
+//
+// Each search whose condition holds proposes trees, and each proposal goes at once to the
+// factorizers that suit it. Only the best candidate is kept, and a final one ends the pass. So does
+// cancelling, or the end of the budget, and the best so far then stands. Last, a matrix in memory
+// competes as it is, unless the rank forbids that. See docs/methods/pipeline.md.
 #pragma once
 
+#include <algorithm>
 #include <optional>
 #include <utility>
 
@@ -105,7 +111,8 @@ class Contest {
     }
   }
 
-  /// When no factorizer has offered anything: the first that a search has put forward in earnest.
+  /// Picks the trees to report when no factorizer has offered anything: the first proposal that
+  /// suits any rank, or else the known trees, or else the given order.
   void settle_on_some_trees(const std::optional<Orders>& known_trees) {
     while (winner_ < length(proposals_) && !proposals_[winner_].suits_any_rank) ++winner_;
     if (winner_ < length(proposals_)) return;
@@ -113,7 +120,7 @@ class Contest {
         {known_trees ? *known_trees : given_order(source_.rows(), source_.cols())});
   }
 
-  /// Its score is known beforehand, so it is built only if it wins.
+  /// Lets the dense matrix compete. Its score is known beforehand, so it is built only if it wins.
   void consider_dense() {
     const Goal& goal = request_.goal;
     if (source_.in_memory() == nullptr || is_over() ||
@@ -137,7 +144,7 @@ class Contest {
   const MatrixSource<Scalar>& source_;
   Context context_;
   Proposals proposals_;
-  bool has_factored_ = false;
+  bool has_factored_ = false;  // For any rank. Until then, a cancelled pass goes on.
   std::optional<Candidate<Scalar>> best_;
   Index winner_ = 0;  // Among the proposals.
   Method method_ = Method::automatic;

@@ -89,11 +89,16 @@ Factorization<Scalar> result_for(const DenseSource<Scalar>& source,
                              context);
 }
 
+/// Whether one estimate of an error would read every entry. The sampled methods assume otherwise.
+inline bool is_too_thin_to_sample(Index rows, Index cols) {
+  constexpr Index lines_per_estimate = 32;
+  return std::min(rows, cols) <= lines_per_estimate;
+}
+
 /// Whether sampling would read about as many entries as there are.
 inline bool is_too_small_to_sample(Index rows, Index cols, const Goal& goal) {
-  constexpr Index least_lines = 32;                    // Estimating one error reads that many.
   const Index side = goal.is_rank_one() ? 256 : 1024;  // Sampling reads about that many lines.
-  return std::min(rows, cols) <= least_lines || product_of(rows, cols) <= product_of(side, side);
+  return is_too_thin_to_sample(rows, cols) || product_of(rows, cols) <= product_of(side, side);
 }
 
 template <class Scalar>
@@ -120,7 +125,10 @@ Factorization<Scalar> result_for(CallbackSource<Scalar>& source,
     return run_contest<Scalar>(tables_without<Scalar, Needs::memory>, source, known_trees, options,
                                part);
   };
-  if (!fits_whole(source)) return sample(1);
+  if (!fits_whole(source)) {
+    if (is_too_thin_to_sample(source.rows(), source.cols())) source.reserve_all_entries();
+    return sample(1);
+  }
 
   std::optional<Factorization<Scalar>> sampled;
   if (!is_too_small_to_sample(source.rows(), source.cols(), goal_of(options))) {
@@ -129,7 +137,9 @@ Factorization<Scalar> result_for(CallbackSource<Scalar>& source,
     }
     sampled = sample(sampling_share);
     source.reserve_entries(0);
-    if (sampled->status == Status::ok || !fits_whole(source)) return std::move(*sampled);
+    if (sampled->status == Status::ok || context.tracker.cancelled() || !fits_whole(source)) {
+      return std::move(*sampled);
+    }
   }
   std::vector<Scalar> whole;
   const Tracker reading = context.tracker.part(0, reading_share, "reading");
@@ -138,10 +148,15 @@ Factorization<Scalar> result_for(CallbackSource<Scalar>& source,
       })) {
     return sampled ? std::move(*sampled) : sample(1);  // Being cancelled, that ends at once.
   }
-  sampled.reset();
+  // Under a rank, the sampled result is small, and may be all that a cancelled call has. Without
+  // one it may be large, and the dense matrix stands in.
+  if (!goal_of(options).rank) sampled.reset();
   context.tracker = context.tracker.part(reading_share, 1);
   const DenseSource<Scalar> dense({whole.data(), source.rows(), source.cols(), 1, source.rows()});
-  return result_for(dense, known_trees, options, context);
+  Factorization<Scalar> result = result_for(dense, known_trees, options, context);
+  const bool sampled_wins =
+      context.tracker.cancelled() && sampled && sampled->relative_error < result.relative_error;
+  return std::move(sampled_wins ? *sampled : result);
 }
 
 /// The arguments must have passed check_request.

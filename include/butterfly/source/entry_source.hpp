@@ -79,6 +79,8 @@ class EntrySource {
 
   /// Sets that many entries of the budget aside, in place of those set aside before.
   void reserve_entries(Index count) { reserved_ = count; }
+  /// Every read then throws OverBudget.
+  void reserve_all_entries() { reserved_ = budget_.entries; }
 
  protected:
   EntrySource(Index rows, Index cols, Budget budget) : rows_(rows), cols_(cols), budget_(budget) {}
