@@ -1,5 +1,8 @@
 // A basis in interpolative form: k of its m inputs pass as they are, so k (m - k) scalars are
 // stored.
+//
+// Gauss-Jordan elimination turns k columns of the k x m basis into the identity. It picks each as
+// the largest entry of a row, which keeps the rest near 1 in size. The cost is O(k^2 m).
 #pragma once
 
 #include <algorithm>
@@ -11,7 +14,7 @@ namespace butterfly::detail {
 
 /// Writes the k x m matrix W, whose rows are the first k columns of `rows`, as G [I T] P.
 ///
-/// P goes to `picks` as m input numbers from `first_input` on, and T, column by column, to
+/// P goes to `indices` as m input numbers from `first_input` on, and T, column by column, to
 /// `values`. Returns the rows of G, and spoils `rows`.
 template <class Scalar>
 Columns<Scalar> interpolate(const Columns<Scalar>& rows, Index k, Index first_input,

@@ -27,8 +27,9 @@ struct Block {
 
 /// A sparse factor, each of whose rows lies in at most one block.
 ///
-/// A block's `picks` name its columns, and its `values` come column by column. In an interpolative
-/// factor the block is [I T]: its indices begin with one for each row, and only T is stored.
+/// A block's `indices` name its columns, and its `values` come column by column. In an
+/// interpolative factor the block is [I T]: its indices begin with one for each row, and only T is
+/// stored.
 template <class Scalar>
 struct BlockFactor {
   /// The kernels read whole registers, so zeros follow the last value.
@@ -71,8 +72,8 @@ struct BlockFactor {
   const Scalar* values_of(const Block& block) const { return values.data() + block.first_value; }
 };
 
-/// Position i starts as x[input[i]], passes the factors from last to first, and ends as
-/// y[output[i]].
+/// Position i of the working vector starts as x[input[i]], passes the factors from last to first,
+/// and ends as y[output[i]].
 template <class Scalar>
 struct BlockChain {
   Indices input;

@@ -17,19 +17,19 @@ inline constexpr bool has_vector_kernel = register_bytes > 0;
 /// The coefficients are read once and in order, but too irregularly for the processor to keep
 /// ahead.
 BUTTERFLY_INLINE void prefetch_beyond(const void* values) {
-  constexpr std::uintptr_t ahead = 2048;
+  constexpr std::uintptr_t ahead = 2048;  // In bytes: about what is read while memory answers.
   // NOLINTNEXTLINE(performance-no-int-to-ptr): the address may lie past the array.
   prefetch(reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(values) + ahead));
 }
 
-/// The positions of one vector, as interleaved scalars.
+/// For one vector, whose elements are interleaved scalars.
 template <class Scalar>
 struct VectorKernel {
   using Element = Scalar;
   using Real = RealOf<Scalar>;
   using V = Simd<Real>;
   static constexpr int lanes = lane_count<V>();
-  static constexpr int most_packs = 4;
+  static constexpr int most_packs = 4;  // Their complex sums take half of 16 registers.
   /// The rows of a block that are worked on at a time.
   static constexpr Index band = most_packs * lanes / parts<Scalar>;
 
@@ -99,11 +99,11 @@ struct VectorKernel {
   }
 };
 
-/// The positions of a panel, one pack each.
+/// For a panel, whose elements are one pack each.
 template <class Scalar>
 struct PanelKernel {
   using Element = Pack<Scalar>;
-  static constexpr Index band = 8 / parts<Scalar>;
+  static constexpr Index band = 8 / parts<Scalar>;  // Eight registers of sums.
 
   static BUTTERFLY_INLINE void forward(const Scalar* values, Index height, Index /*count*/,
                                        Index cols, const std::uint32_t* indices, const Element* in,

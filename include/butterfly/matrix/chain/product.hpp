@@ -17,7 +17,7 @@ namespace butterfly::detail {
 template <class Kernel, class Scalar, class Element = typename Kernel::Element>
 Element* run_chain(const BlockChain<Scalar>& chain, bool transposed, Element* in, Element* out,
                    int threads) {
-  constexpr Index values_per_task = Index{1} << 16;
+  constexpr Index values_per_task = Index{1} << 16;  // Some tens of microseconds.
   for (Index k = 0, count = length(chain.factors); k < count; ++k, std::swap(in, out)) {
     const BlockFactor<Scalar>& factor = chain.factors[transposed ? k : count - 1 - k];
     std::fill_n(out, transposed ? factor.cols : factor.rows, Element{});
@@ -46,7 +46,9 @@ void apply_chain(const BlockChain<Scalar>& chain, Variant variant, View<Scalar> 
   const auto turned = [&](Scalar value) { return variant.conjugated ? conjugate(value) : value; };
 
   // A panel costs the same however full it is: about as much as three vectors one by one.
-  const Index singles = has_vector_kernel && x.cols % P::lanes < 3 ? x.cols % P::lanes : 0;
+  constexpr Index least_in_panel = 3;
+  const Index singles =
+      has_vector_kernel && x.cols % P::lanes < least_in_panel ? x.cols % P::lanes : 0;
   const Index in_panels = x.cols - singles;
   const Index panels = (in_panels + P::lanes - 1) / P::lanes;
   const auto apply_panel = [&](Index first, Index last, P* z) {

@@ -10,8 +10,8 @@
 
 namespace butterfly::detail {
 
-/// Position i starts as x[input[i]] and ends as y[output[i]]. Stage t, the factor X(L - t), turns
-/// the positions z into own(i, t) z[i] + cross(i, t) z[i ^ 2^t].
+/// It works on a vector z, whose position i starts as x[input[i]] and ends as y[output[i]].
+/// Stage t, the factor X(L - t), turns z[i] into own(i, t) z[i] + cross(i, t) z[i ^ 2^t].
 template <class Scalar>
 struct Network {
   Indices input;
@@ -66,7 +66,8 @@ Network<Scalar> inverted(const Network<Scalar>& network) {
       for (Wide<Scalar>& entry : block) energy += squared(entry *= scale);
       const Wide<Scalar> determinant = block[0] * block[3] - block[1] * block[2];
       // The ratio of the two sides is within a factor of two of the block's condition number.
-      if (!(std::abs(determinant) > 4 * epsilon<Scalar> * energy)) {
+      constexpr double singular = 4 * epsilon<Scalar>;
+      if (!(std::abs(determinant) > singular * energy)) {
         throw std::domain_error(join("butterfly::ButterflyMatrix::solve: the block in rows ", i,
                                      " and ", j, " of factor(", network.stages() - 1 - t,
                                      ") is singular to working precision; all must be invertible"));

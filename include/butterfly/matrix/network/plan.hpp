@@ -1,4 +1,12 @@
 // A network's coefficients, laid out in the order in which the kernels read them.
+//
+// A stage is own z[i] + cross z[j]. Dividing each output by its `own` leaves z[i] + a z[j], and the
+// divisors move on into the next stage, until one diagonal is left after the last. That scaled form
+// has half the multiplications and half the coefficients. It can overflow where the plain form does
+// not, so the kernels watch for that, and the plain form is laid out only then.
+//
+// Stages within one register come first. The others are grouped into passes of two or three, which
+// keep their data in registers. docs/methods/product.md has more.
 #pragma once
 
 #include <cstdint>
@@ -78,9 +86,9 @@ struct PlanWriter {
   Index width;
   Index offset = 0;
 
-  void put(const Scalar* positions) {
+  void put(const Scalar* values) {
     const Planar<Scalar> pack{plan.coefficients.data() + offset, width};
-    for (Index lane = 0; lane < width; ++lane) pack.set(lane, positions[lane]);
+    for (Index lane = 0; lane < width; ++lane) pack.set(lane, values[lane]);
     offset += width * parts<Scalar>;
   }
 
