@@ -134,6 +134,7 @@ int main() try {
   smoke::check_entries();
   smoke::check_files();
   std::cout << "right\n";
+  return 0;
 } catch (const std::exception& error) {
   std::cerr << error.what() << '\n';
   return 1;

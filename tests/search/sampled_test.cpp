@@ -116,7 +116,7 @@ TEMPLATE_LIST_TEST_CASE("the sampled rank-one search gives every block rank one"
 TEST_CASE("the sampled rank-one search reads few entries, and refuses noise", "[search]") {
   const Matrix<double> a = gallery::instance<double>("hadamard", 512).matrix;
   const SampledRun serial = run_sampled(SampledSearch::exact, a);
-  CHECK(serial.entries < 16 * 512 * 9);
+  CHECK(serial.entries < Index{16} * 512 * 9);
   CHECK(run_sampled(SampledSearch::exact, a, 3).proposals.at(0).trees ==
         serial.proposals.at(0).trees);
   CHECK(run_sampled(SampledSearch::exact, random_matrix<double>(64, 64)).proposals.empty());

@@ -31,6 +31,7 @@ class AnyRankFactorizer {
                     Offer<Scalar> offer)
       : source_(request.source),
         goal_(request.goal),
+        bytes_to_beat_(request.bytes_to_beat),
         trees_(trees),
         context_(context),
         offer_(offer),
@@ -80,10 +81,21 @@ class AnyRankFactorizer {
     sweep({levels, rank, unforced / 2, near_svd});
   }
 
+  /// Sweeping a shuffled order can take a quarter as long as the search that has beaten it.
+  bool is_hopeless(const Forecast& forecast) const {
+    constexpr double least_entries =
+        512.0 * 512;  // A smaller matrix is swept whatever the forecast.
+    // The survey errs low, since it misses hard blocks, and it leaves the indices out.
+    constexpr double margin = 2;
+    return source_.entry_count() > least_entries &&
+           forecast.storage * sizeof(Scalar) > margin * static_cast<double>(bytes_to_beat_);
+  }
+
   void factor_within_tolerance() {
     constexpr double as_foretold = 1.12;  // The survey's error where all blocks are alike.
     constexpr int usual_doublings = 2;    // The best for an oscillatory kernel.
     const Forecast favourite = survey_.least_storage(deepest_ - usual_doublings, allowance());
+    if (is_hopeless(favourite)) return;
     const int wanted = favourite.levels.depth;
     const int start = std::max(wanted, deepest_ - trusted_doublings);
     const Forecast first = start == wanted ? favourite : survey_.storage_at(start, allowance());
@@ -149,6 +161,7 @@ class AnyRankFactorizer {
 
   const MatrixSource<Scalar>& source_;
   Goal goal_;
+  Index bytes_to_beat_;
   const Orders& trees_;
   Context context_;
   Offer<Scalar> offer_;

@@ -1,6 +1,7 @@
 // What the searches and the factorizers are asked, and what a factorizer answers.
 #pragma once
 
+#include <limits>
 #include <optional>
 #include <vector>
 
@@ -38,6 +39,8 @@ struct Request {
   const MatrixSource<Scalar>& source;
   Goal goal;
   const Options& options;
+  /// Of a candidate that already meets the tolerance, so that hopeless work can be left out.
+  Index bytes_to_beat = std::numeric_limits<Index>::max();
 };
 
 /// What a candidate's factors are.

@@ -100,6 +100,8 @@ class Contest {
     const bool finishes = stretch.cancelled() && source_.in_memory() != nullptr && !best_;
     const auto offer = [&](Candidate<Scalar> candidate) {
       if (best_ && !is_better(request_.goal, score_of(candidate), score_of(*best_))) return;
+      if (meets_tolerance(request_.goal, score_of(candidate)))
+        request_.bytes_to_beat = candidate.matrix.bytes();
       best_ = std::move(candidate);
       winner_ = length(proposals_) - 1;
     };
@@ -140,7 +142,7 @@ class Contest {
   }
 
   const Tables<Scalar>& tables_;
-  const Request<Scalar>& request_;
+  Request<Scalar> request_;
   const MatrixSource<Scalar>& source_;
   Context context_;
   Proposals proposals_;

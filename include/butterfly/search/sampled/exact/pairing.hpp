@@ -59,8 +59,9 @@ std::vector<Fingerprint> fingerprints_of(const EntrySource<Field>& source, const
   constexpr Index spare_rows = 16;
   constexpr Index references = 1;  // The entry that the others are divided by.
   constexpr Index weights_per_row = features_per_entry * fingerprint_sums;
-  const RowSample sample = sample_groups(trees, trees.width / 2, references,
-                                         2 * ceil_log2(trees.width) + spare_rows, context.random);
+  const RowSample sample =
+      sample_groups(trees, trees.width / 2, references,
+                    Index{2} * ceil_log2(trees.width) + spare_rows, context.random);
   std::vector<double> weights(weights_per_row * length(sample.rows));
   for (double& weight : weights) weight = context.random.normal();
   std::vector<Fingerprint> fingerprints(nodes.size());
