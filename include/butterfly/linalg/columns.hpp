@@ -63,8 +63,10 @@ class Columns {
     reset(row_count, count);
     for (Index j = 0; j < count; ++j) {
       const Scalar* const from = &a.view(0, cols[j]);
+      const Scalar* const next = &a.view(0, cols[std::min(j + 1, count - 1)]);
       const Planar<Scalar> to = (*this)[j];
       for (Index i = 0; i < row_count; ++i) {
+        prefetch(next + rows[i] * a.view.row_stride);  // The rows come in no order.
         const Scalar value = from[rows[i] * a.view.row_stride] * a.scale;
         to.set(i, largest_part(value) < least ? Scalar{0} : value);
       }

@@ -29,9 +29,16 @@ inline Span node_span(Index n, int depth, Index number) {
 /// One index from each of at most `most` equal stretches of 0, 1, ..., n - 1.
 BUTTERFLY_OUTLINE inline Indices stratified_indices(Index n, Index most, Random& random) {
   const Index count = std::min(most, n);
-  const auto edge = [&](std::int64_t k) { return static_cast<Index>(k * n / count); };
   Indices indices(count);
-  for (Index k = 0; k < count; ++k) indices[k] = edge(k) + random.below(edge(k + 1) - edge(k));
+  // Stretch k begins at k n / count. Carrying the remainder spares a division for each.
+  const Index width = count > 0 ? n / count : 0;
+  for (Index k = 0, first = 0, remainder = 0; k < count; ++k) {
+    remainder += n - width * count;
+    const Index extra = remainder >= count ? 1 : 0;
+    remainder -= extra * count;
+    indices[k] = first + random.below(width + extra);
+    first += width + extra;
+  }
   return indices;
 }
 
