@@ -123,7 +123,7 @@ TEST_CASE("random entries exhaust the budget, which is never exceeded", "[entrie
     const auto result = factorize_entries<double>(n, n, noise_entry, options);
     CHECK(result.status == Status::budget_exhausted);
     CHECK_FALSE(result.structure_found);
-    CHECK(std::abs(result.relative_error - 1) < 0.01);
+    CHECK((result.relative_error > 0.99 && result.relative_error <= 1));
     CHECK(result.entries_read <= options.sampling.max_entries.value_or(8192 * n));
     CHECK((result.matrix * random_matrix<double>(n, 1)).rows() == n);
   }

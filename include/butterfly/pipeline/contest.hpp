@@ -21,8 +21,8 @@ template <class Scalar>
 struct Winner {
   Candidate<Scalar> candidate;
   Proposal proposal;
-  Method method;       ///< Of the last search that ran.
-  bool has_candidate;  ///< If not, `candidate` is the zero operator.
+  Method method;        ///< Of the last search that ran.
+  bool saw_only_zeros;  ///< Where the best candidate was checked against samples.
   bool ran_out_of_budget;
 };
 
@@ -49,8 +49,11 @@ class Contest {
     }
     if (!best_) settle_on_some_trees(known_trees);
     consider_dense();
+    const bool was_sampled = best_ && source_.in_memory() == nullptr;
+    const bool saw_only_zeros = was_sampled && best_->misfit.typical_entry == 0;
+    if (was_sampled && best_->misfit.error > 1) best_.reset();  // The zero operator is nearer.
     return {best_ ? std::move(*best_) : zero_candidate(), std::move(proposals_[winner_]), method_,
-            best_.has_value(), ran_out_of_budget};
+            saw_only_zeros, ran_out_of_budget};
   }
 
  private:

@@ -47,10 +47,9 @@ Status status_of(const Request<Scalar>& request, const Winner<Scalar>& winner,
   const bool is_within = meets_tolerance(goal, score_of(found));
   if (request.source.in_memory() == nullptr) {
     const auto scalars = static_cast<double>(found.matrix.parameter_count());
-    const bool is_futile = is_within ? scalars > nearly_dense * request.source.entry_count()
-                           : goal.tolerance
-                               ? winner.ran_out_of_budget || found.misfit.typical_entry == 0
-                               : structure == Structure::none;
+    const bool is_futile = is_within        ? scalars > nearly_dense * request.source.entry_count()
+                           : goal.tolerance ? winner.ran_out_of_budget || winner.saw_only_zeros
+                                            : structure == Structure::none;
     if (is_futile) return Status::budget_exhausted;
   }
   if (goal.tolerance && !is_within) return Status::tolerance_not_met;
@@ -68,8 +67,7 @@ Factorization<Scalar> run_contest(const Tables<Scalar>& tables, const MatrixSour
   result.structure = structure_of(request, found);
   result.structure_found = result.structure != Structure::none;
   result.status = status_of(request, winner, result.structure);
-  result.samples_were_zero =
-      source.in_memory() == nullptr && winner.has_candidate && found.misfit.typical_entry == 0;
+  result.samples_were_zero = winner.saw_only_zeros;
   result.matrix = std::move(found.matrix);
   result.relative_error = found.misfit.error;
   result.level_reports = std::move(found.levels);

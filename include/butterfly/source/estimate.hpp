@@ -8,8 +8,6 @@
 // 2. The next lines are drawn half uniformly, and half in proportion to those two profiles.
 // 3. A line's mean square, weighted by the inverse of its chance, estimates the whole matrix's
 //    without bias. The scatter of these estimates gives the standard error of their mean.
-//
-// Where a profile has a sharp peak, more passes follow, since that is where a fit goes wrong.
 #pragma once
 
 #include <algorithm>
@@ -72,24 +70,35 @@ struct MeanSquares {
   RunningMean difference;
 };
 
+/// Whether more lines are worth their time: unless the fit is exact, where the lines disagree, or
+/// where the matrix has a sharp peak, which is where a fit goes wrong.
+template <class Scalar>
+bool is_in_doubt(const MeanSquares& means, const Profile& profile) {
+  constexpr double scattered = 0.25;  // Three such standard errors nearly double the energy.
+  constexpr double sharp_peak = 8;    // Over the mean. Random energies stay below it.
+  const double difference = means.difference.mean();
+  if (difference <= squared(rounding_error<Scalar>) * means.matrix.mean()) return false;
+  const std::vector<double>& energies = profile.matrix;
+  const double peak = *std::max_element(energies.begin(), energies.end());
+  return means.difference.standard_error() > scattered * difference ||
+         peak * static_cast<double>(energies.size()) >
+             sharp_peak * std::accumulate(energies.begin(), energies.end(), 0.0);
+}
+
 /// From `lines_per_pass` lines in each pass. Without B, the difference is A.
 template <class Scalar>
 MeanSquares estimate_mean_squares(const MatrixSource<Scalar>& source,
                                   const ButterflyMatrix<Scalar>* b, Index lines_per_pass,
                                   Random random) {
-  constexpr int usual_passes = 4;   // Three guided ones home in on a peak from both sides.
-  constexpr int most_passes = 16;   // About a quarter of the entries that a sweep reads.
-  constexpr double sharp_peak = 3;  // Over the uniform chance. Random energies stay below it.
+  constexpr int usual_passes = 4;  // Three guided ones home in on a peak from both sides.
+  constexpr int most_passes = 16;  // About a quarter of the entries that a sweep reads.
   std::array<Profile, 2> profiles{Profile(source.cols()), Profile(source.rows())};
   MeanSquares means;
   for (int pass = 0; pass < most_passes; ++pass) {
     const bool of_rows = pass % 2 == 1;
+    if (pass >= usual_passes && (b == nullptr || !is_in_doubt<Scalar>(means, profiles[pass % 2])))
+      break;
     const std::vector<double> chances = profiles[pass % 2].chances();
-    const double peak = *std::max_element(chances.begin(), chances.end());
-    const bool is_in_doubt =
-        pass > 0 && b != nullptr && peak * static_cast<double>(chances.size()) > sharp_peak &&
-        means.difference.mean() > squared(rounding_error<Scalar>) * means.matrix.mean();
-    if (pass >= usual_passes && !is_in_doubt) break;
     Profile& across = profiles[1 - pass % 2];
     Submatrix<Wide<Scalar>> line;
     (of_rows ? line.cols : line.rows) = first_indices(length(across.matrix));
