@@ -69,7 +69,7 @@ class EntrySample {
 
   /// Whether no row and no column has much more than its share of the energy.
   bool has_even_lines() const {
-    constexpr double most_over_mean = 2;  // A scaling over half a decade exceeds this.
+    constexpr double most_over_mean = 1.6;  // Heavy tails or a scaling exceed this, and noise not.
     for (const View<Field> a : {view_of(a_), view_of(a_).transposed()}) {
       for (Index j = 0; j < a.cols; ++j) {
         double energy = 0;

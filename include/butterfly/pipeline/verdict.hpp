@@ -110,19 +110,19 @@ class StructureTest {
   /// Of the entries, those that the fit could have caught one by one, wherever they stood.
   double catchable_share(const Sample& sample) const {
     // General factors pick their columns freely, so each scalar can catch one. The rank-one model
-    // has fixed supports. On noise of sizes 16 to 128, its search did as well as 1.5 entries in
-    // each row, and as 2.5 where a scaling had gathered the large ones in a corner.
-    constexpr double spread_catch = 2;
-    constexpr double gathered_catch = 3;
-    constexpr double gathered_catch_per_level = 0.5;  // Its freedom grows with the levels.
+    // has fixed supports, and its freedom grows with the levels. On noise of sizes 16 to 128, its
+    // search did as well as up to 2.5 entries in each row, where a few lines held the large ones.
+    constexpr double catch_per_level = 0.25;
+    constexpr double gathered_catch_per_level = 0.5;
+    constexpr double least_gathered_catch = 3;
     constexpr double most_at_rank_one = 0.25;  // Its smallest sizes must keep entries to judge by.
     const double scalars = static_cast<double>(facts_.free_parameter_count) / source_.entry_count();
     if (!goal_.is_rank_one() && !facts_.has_direct_solve) return scalars;
     const Index side = std::min(source_.rows(), source_.cols());
-    const double per_row =
-        sample.has_even_lines()
-            ? spread_catch
-            : std::max(gathered_catch, gathered_catch_per_level * ceil_log2(side));
+    const int levels = ceil_log2(side);
+    const double per_row = sample.has_even_lines()
+                               ? catch_per_level * levels
+                               : std::max(least_gathered_catch, gathered_catch_per_level * levels);
     return std::min({scalars, per_row / static_cast<double>(side), most_at_rank_one});
   }
 
