@@ -116,7 +116,7 @@ def search(folder: Path) -> None:
         "N = 128, seconds",
         "N = 1024, seconds",
         "N = 4096, seconds",
-        "The paper's method over ours, N = 128",
+        "The paper's method with its own settings, over ours, N = 128",
         "Ours over a dense `A * A`, N = 4096",
         "N = 4096 over N = 1024",
         "One thread over two, N = 4096",

@@ -7,7 +7,8 @@
 // since the callers need few vectors, and have a dense solver or need few digits.
 //
 // Spectra solves the tridiagonal problem. Its own Lanczos driver is not used: it mixes up its basis
-// when Eigen's default order is row-major, and it takes 11 s to compile, a third of all the rest.
+// when Eigen's default order is row-major, and it adds half to the time that factorize takes to
+// compile.
 #pragma once
 
 #include <algorithm>

@@ -4,7 +4,7 @@
 // others. k steps on an m x n block cost O(k m n). The energies are summed anew at each step, since
 // updating them would lose all digits below 1e-8 of the norm.
 //
-// Eigen's ColPivHouseholderQR cannot stop early, and is several times slower on our small blocks:
+// Eigen's ColPivHouseholderQR cannot stop early, and takes twice as long on our small blocks:
 // see "Parts" in docs/benchmarks.md.
 #pragma once
 

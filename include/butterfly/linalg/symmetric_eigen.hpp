@@ -2,7 +2,8 @@
 //
 // Householder reflections reduce it to tridiagonal form, whose lowest eigenvectors implicit_qr.hpp
 // finds. The reduction is ours because Eigen's transforms back every vector, where few are wanted,
-// and takes seconds more to compile. Spectra solves the small tridiagonal problems of lanczos.hpp.
+// and takes seconds more to compile ("Parts" in docs/benchmarks.md). Spectra solves the small
+// tridiagonal problems of lanczos.hpp.
 #pragma once
 
 #include "butterfly/detail/eigen.hpp"
