@@ -96,6 +96,7 @@ TEST_CASE("an exception from the progress callback arrives from every stage", "[
   Options options;
   options.tolerance = 1e-2;
   options.multiscale.rounds = 1;
+  options.threads = 1;  // Only the calling thread reports, so with more the count would vary.
   int calls = 0;
   int last = -1;
   // It throws only once, so a second throw cannot make up for one that was swallowed.
