@@ -96,6 +96,8 @@ TEST_CASE("cancelling at any moment gives an operator with its true error", "[fa
     for (const int allowed : {0, 5, 200}) {
       CAPTURE(to_string(method), allowed);
       Options options = with_method(method);
+      // Only the calling thread reports, so among several it might end before a late report.
+      if (allowed > 5) options.threads = 1;
       int calls = 0;
       options.progress = [&](const Progress&) { return calls++ < allowed; };
       const auto result = factorize(a, options);
