@@ -65,9 +65,9 @@ TEST_CASE("every cut and every flipped bit is detected", "[io]") {
       CHECK_THROWS_AS(load_bytes<float>(flipped), std::runtime_error);
     }
     std::string newer = whole;
-    newer[8] = 2;
+    newer[8] = 3;
     CHECK_FAILS(std::runtime_error, load_bytes<float>(with_new_checksum(newer)),
-                "format version is 2");
+                "format version is 3");
     std::string forged = whole;
     forged[28] = forged[32];
     CHECK_FAILS(std::runtime_error, load_bytes<float>(with_new_checksum(forged)),

@@ -15,9 +15,18 @@
 
 namespace butterfly::detail {
 
-inline constexpr std::uint32_t saved_version = 1;
+/// A file has the oldest version that knows its form, so that as many releases as can will open it.
+inline constexpr std::uint32_t newest_saved_version = 2;
 inline constexpr Index saved_size_offset = 16;
 inline constexpr Index saved_header_bytes = 24;
+
+/// The version that brought the form with this tag, or 0 if none did.
+inline std::uint32_t saved_version_of(int tag) {
+  std::uint32_t version = tag == 0 ? 1 : 0;
+  AllForms<double>::with_tag(
+      tag, [&](auto* type) { version = std::remove_pointer_t<decltype(type)>::saved_since; });
+  return version;
+}
 
 /// Writes the frame. The body is the form's, which it writes through the `put` members.
 class SavedWriter {
@@ -26,8 +35,9 @@ class SavedWriter {
   std::string bytes_of(const ButterflyMatrix<Scalar>& b) && {
     const StoredForm<Scalar>* const form = Stored::form(b);
     bytes_ = saved_magic;
-    append_bytes(bytes_, saved_version);
-    append_bytes(bytes_, static_cast<std::uint8_t>(form != nullptr ? form->facts().tag : 0));
+    const int tag = form != nullptr ? form->facts().tag : 0;
+    append_bytes(bytes_, saved_version_of(tag));
+    append_bytes(bytes_, static_cast<std::uint8_t>(tag));
     append_bytes<std::uint8_t>(bytes_, sizeof(RealOf<Scalar>));
     append_bytes<std::uint8_t>(bytes_, parts<Scalar>);
     append_bytes<std::uint8_t>(
@@ -79,16 +89,16 @@ class SavedReader {
     const auto version = next<std::uint32_t>();
     if (checksum != crc32_of(bytes_))
       source.fail("the file is damaged: its checksum does not match");
-    if (version != saved_version) {
-      source.fail("its format version is ", version, ", but this release reads only version ",
-                  saved_version, "; a newer release is needed");
+    if (version > newest_saved_version) {
+      source.fail("its format version is ", version, ", but this release reads only up to version ",
+                  newest_saved_version, "; a newer release is needed");
     }
     tag_ = next<std::uint8_t>();
     real_bytes_ = next<std::uint8_t>();
     parts_ = next<std::uint8_t>();
     flags_ = next<std::uint8_t>();
-    const bool has_form = AllForms<double>::with_tag(tag_, [](auto* /*type*/) {});
-    require((has_form || tag_ == 0) && (real_bytes_ == 4 || real_bytes_ == 8) &&
+    const std::uint32_t since = saved_version_of(tag_);
+    require(since != 0 && since <= version && (real_bytes_ == 4 || real_bytes_ == 8) &&
                 (parts_ == 1 || parts_ == 2) && flags_ < 4,
             "its header");
     at_ = saved_header_bytes;

@@ -3,6 +3,7 @@
 
 #include "butterfly/matrix/chain_form.hpp"
 #include "butterfly/matrix/network_form.hpp"
+#include "butterfly/matrix/program_form.hpp"
 
 namespace butterfly::detail {
 
@@ -17,7 +18,7 @@ struct FormList {
 
 /// Tags are part of the saved format, and never change. 0 is the operator without a form.
 template <class Scalar>
-using AllForms = FormList<NetworkForm<Scalar>, ChainForm<Scalar>>;
+using AllForms = FormList<NetworkForm<Scalar>, ChainForm<Scalar>, ProgramForm<Scalar>>;
 
 /// Calls use(form) with the form as its own type.
 template <class Scalar, class Use>
@@ -29,10 +30,11 @@ void visit_form(const StoredForm<Scalar>& form, const Use& use) {
 }  // namespace butterfly::detail
 
 // NOLINTBEGIN(bugprone-macro-parentheses): the arguments are keywords and types.
-#define BUTTERFLY_DETAIL_PRODUCTS(linkage, Scalar)                                         \
-  linkage template void butterfly::detail::NetworkProduct<Scalar>::apply(                  \
-      Variant, const View<Scalar>&, const StridedView<Scalar>&, int) const;                \
-  linkage template void butterfly::detail::apply_chain(const BlockChain<Scalar>&, Variant, \
-                                                       View<Scalar>, StridedView<Scalar>, int);
+#define BUTTERFLY_DETAIL_PRODUCTS(linkage, Scalar)                                              \
+  linkage template void butterfly::detail::NetworkProduct<Scalar>::apply(                       \
+      Variant, const View<Scalar>&, const StridedView<Scalar>&, int) const;                     \
+  linkage template void butterfly::detail::apply_chain(const BlockChain<Scalar>&, Variant,      \
+                                                       View<Scalar>, StridedView<Scalar>, int); \
+  linkage template class butterfly::detail::ProgramProduct<Scalar>;
 // NOLINTEND(bugprone-macro-parentheses)
 BUTTERFLY_DETAIL_IF_COMPILED(BUTTERFLY_DETAIL_PRODUCTS)

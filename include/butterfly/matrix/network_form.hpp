@@ -15,6 +15,7 @@ template <class Scalar>
 class NetworkForm final : public StoredForm<Scalar> {
  public:
   static constexpr int saved_tag = 1;
+  static constexpr int saved_since = 1;
 
   explicit NetworkForm(Network<Scalar> network)
       : StoredForm<Scalar>(facts_of(network)), network_(std::move(network)), product_(network_) {}

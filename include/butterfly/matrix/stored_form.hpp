@@ -5,6 +5,7 @@
 // compile time until they are called:
 //
 //   static constexpr int saved_tag;                   its number in a saved file
+//   static constexpr int saved_since;                 the format version that brought it
 //   template <class Other> Factors<Other> cast() const;
 //   template <class Writer> void write(Writer&) const;          see SavedWriter
 //   template <class Reader> static Factors<Scalar> read(Reader&);   see SavedReader
@@ -17,6 +18,7 @@
 
 #include <limits>
 #include <stdexcept>
+#include <utility>
 #include <vector>
 
 #include "butterfly/detail/view.hpp"
@@ -50,6 +52,15 @@ struct FactorEntries {
 
   void add(Index i, Index j, Scalar value) {
     entries.push_back({static_cast<int>(i), static_cast<int>(j), value});
+  }
+
+  /// Becomes the variant's transpose or conjugate of itself.
+  void turn(Variant variant) {
+    if (variant.transposed) std::swap(rows, cols);
+    for (Entry& entry : entries) {
+      if (variant.transposed) std::swap(entry.i, entry.j);
+      if (variant.conjugated) entry.scalar = conjugate(entry.scalar);
+    }
   }
 };
 

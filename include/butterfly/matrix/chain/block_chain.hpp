@@ -25,7 +25,7 @@ struct Block {
   Index first_value;
 };
 
-/// A sparse factor, each of whose rows lies in at most one block.
+/// A sparse factor that is a sum of dense blocks. In a chain, no two of them share a row.
 ///
 /// A block's `indices` name its columns, and its `values` come column by column. In an
 /// interpolative factor the block is [I T]: its indices begin with one for each row, and only T is
@@ -62,6 +62,19 @@ struct BlockFactor {
     values.resize(value_count + padding);
   }
 
+  /// Adds a block that is not empty, with room for its indices and values, and returns it.
+  BUTTERFLY_OUTLINE Block append_block(Slice block_rows, Index block_cols) {
+    add_block(block_rows, block_cols);
+    allocate();
+    return blocks.back();
+  }
+
+  /// Once it is allocated.
+  Index bytes() const {
+    return length(blocks) * Index{sizeof(Block)} + index_count * Index{sizeof(std::uint32_t)} +
+           (value_count + padding) * Index{sizeof(Scalar)};
+  }
+
   /// The inputs that a block passes on as they are.
   Index passed(const Block& block) const { return interpolative ? block.rows.count : 0; }
   std::uint32_t* indices_of(const Block& block) { return indices.data() + block.first_index; }
@@ -70,6 +83,19 @@ struct BlockFactor {
   }
   Scalar* values_of(const Block& block) { return values.data() + block.first_value; }
   const Scalar* values_of(const Block& block) const { return values.data() + block.first_value; }
+
+  /// Calls use(row, column, value) for each entry, the ones of an interpolative block included.
+  template <class Use>
+  void for_each_entry(const Use& use) const {
+    for (const Block& block : blocks) {
+      const std::uint32_t* index = indices_of(block);
+      const Scalar* value = values_of(block);
+      for (Index i = 0; i < passed(block); ++i) use(block.rows[i], *index++, Scalar{1});
+      for (Index j = 0; j < block.cols; ++j) {
+        for (Index i = 0; i < block.rows.count; ++i) use(block.rows[i], index[j], *value++);
+      }
+    }
+  }
 };
 
 /// Position i of the working vector starts as x[input[i]], passes the factors from last to first,
@@ -89,11 +115,7 @@ struct BlockChain {
   /// Once its factors are allocated.
   Index bytes() const {
     Index sum = (length(input) + length(output)) * Index{sizeof(Index)};
-    for (const BlockFactor<Scalar>& factor : factors) {
-      sum += length(factor.blocks) * Index{sizeof(Block)} +
-             factor.index_count * Index{sizeof(std::uint32_t)} +
-             (factor.value_count + factor.padding) * Index{sizeof(Scalar)};
-    }
+    for (const BlockFactor<Scalar>& factor : factors) sum += factor.bytes();
     return sum;
   }
 };

@@ -130,10 +130,10 @@ struct PanelKernel {
   }
 };
 
-/// out = factor in, on the rows of the blocks from `first` to `last`.
+/// out += factor in, for the blocks from `first` to `last`.
 template <class Kernel, class Scalar, class Element = typename Kernel::Element>
-void apply_blocks(const BlockFactor<Scalar>& factor, Index first, Index last, const Element* in,
-                  Element* out) {
+void add_blocks(const BlockFactor<Scalar>& factor, Index first, Index last, const Element* in,
+                Element* out) {
   std::array<Element, Kernel::band> sums;
   for (Index b = first; b < last; ++b) {
     const Block block = factor.blocks[b];
@@ -142,19 +142,20 @@ void apply_blocks(const BlockFactor<Scalar>& factor, Index first, Index last, co
       const Index count = std::min(Kernel::band, block.rows.count - top);
       Kernel::forward(factor.values_of(block) + top, block.rows.count, count, block.cols,
                       indices + factor.passed(block), in, sums.data());
-      if (factor.interpolative) {
-        for (Index i = 0; i < count; ++i) out[block.rows[top + i]] = sums[i] + in[indices[top + i]];
-      } else {
-        for (Index i = 0; i < count; ++i) out[block.rows[top + i]] = sums[i];
+      for (Index i = 0; i < count; ++i) {
+        Element& sum = out[block.rows[top + i]];
+        sum = sum + (factor.interpolative ? sums[i] + in[indices[top + i]] : sums[i]);
       }
     }
   }
 }
 
-/// out += factor^T in.
+/// out += factor^T in, likewise.
 template <class Kernel, class Scalar, class Element = typename Kernel::Element>
-void add_transposed_blocks(const BlockFactor<Scalar>& factor, const Element* in, Element* out) {
-  for (const Block block : factor.blocks) {
+void add_transposed_blocks(const BlockFactor<Scalar>& factor, Index first, Index last,
+                           const Element* in, Element* out) {
+  for (Index b = first; b < last; ++b) {
+    const Block block = factor.blocks[b];
     const std::uint32_t* const indices = factor.indices_of(block);
     for (Index i = 0; i < factor.passed(block); ++i)
       out[indices[i]] = out[indices[i]] + in[block.rows[i]];
