@@ -11,6 +11,15 @@ if(NOT TARGET butterfly_compiled)
       "#include <butterfly/instances.hpp>\nBUTTERFLY_DETAIL_FOR_${butterfly_field}(BUTTERFLY_DETAIL_ALL, )\n")
     target_sources(butterfly_compiled PRIVATE ${butterfly_source})
   endforeach()
+  # The solver has a file apart, so that it is linked only where it is used.
+  set(butterfly_source ${CMAKE_CURRENT_BINARY_DIR}/butterfly_compiled/solver.cpp)
+  file(CONFIGURE OUTPUT ${butterfly_source} CONTENT [[
+#define BUTTERFLY_COMPILED
+#include <butterfly/solver.hpp>
+BUTTERFLY_DETAIL_SOLVER(, double)
+BUTTERFLY_DETAIL_SOLVER(, std::complex<double>)
+]])
+  target_sources(butterfly_compiled PRIVATE ${butterfly_source})
   target_link_libraries(butterfly_compiled PUBLIC butterfly::butterfly)
   target_compile_definitions(butterfly_compiled INTERFACE BUTTERFLY_COMPILED)
   set_target_properties(butterfly_compiled PROPERTIES

@@ -22,7 +22,8 @@ endfunction()
 add_executable(butterfly_tests)
 set_target_properties(butterfly_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 target_link_libraries(butterfly_tests PRIVATE test_support butterfly::compiled)
-add_test_group(butterfly_tests operators matrix/*_test.cpp structure/*_test.cpp detail/*_test.cpp)
+add_test_group(butterfly_tests operators matrix/*_test.cpp structure/*_test.cpp detail/*_test.cpp
+  solve/*_test.cpp)
 add_test_group(butterfly_tests searches search/*_test.cpp factor/*_test.cpp factorize_test.cpp
   gallery_test.cpp)
 add_test_group(butterfly_tests pipeline pipeline/*_test.cpp factorize_entries_test.cpp)
@@ -32,7 +33,7 @@ target_compile_definitions(butterfly_tests PRIVATE
   BUTTERFLY_FIXTURES="${CMAKE_CURRENT_SOURCE_DIR}/io/fixtures")
 
 foreach(tag multiscale search entries pipeline factor factorize matrix cluster linalg structure detail
-            gallery io)
+            gallery io solve)
   add_test(NAME ${tag} COMMAND butterfly_tests "[${tag}]~[data]")
 endforeach()
 add_test(NAME data COMMAND butterfly_tests "[data]")

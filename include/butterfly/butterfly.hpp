@@ -11,6 +11,7 @@
 #include "butterfly/factorize_entries.hpp"
 #include "butterfly/gallery.hpp"
 #include "butterfly/matrix/eigen_operator.hpp"
+#include "butterfly/solver.hpp"
 #include "butterfly/structure/enumeration.hpp"
 #include "butterfly/version.hpp"
 

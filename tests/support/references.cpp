@@ -61,6 +61,17 @@ double tail_energy(const Dense& a, Index rank) {
   return values.tail(std::max<Index>(0, values.size() - rank)).squaredNorm();
 }
 
+Eigen::MatrixXcd least_norm_solution(const Dense& a, const Dense& b, double damping) {
+  const auto svd = svd_of(a.value);
+  const Eigen::MatrixXcd left = svd.matrixU().topRows(a.value.rows());
+  Eigen::MatrixXcd weights = product(left.adjoint(), b);
+  for (Index k = 0; k < weights.rows(); ++k) {
+    const double value = svd.singularValues()[k];
+    weights.row(k) *= value > 1e-12 ? 1 / (value * value + damping * damping) : 0;
+  }
+  return product(a.value.adjoint(), product(left, weights));
+}
+
 double plain_sweep_error(const Dense& a, const Indices& rows, const Indices& cols, Index rank) {
   std::vector<Eigen::MatrixXcd> leaves;
   for (const Index row : rows) leaves.push_back(submatrix(a, {row}, cols));

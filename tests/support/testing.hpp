@@ -77,6 +77,8 @@ Eigen::MatrixXcd product(const Dense& a, const Dense& b);
 Eigen::MatrixXcd submatrix(const Dense& a, const Indices& rows, const Indices& cols);
 /// What the best fit of this rank leaves out, as a squared norm, by an SVD.
 double tail_energy(const Dense& a, Index rank);
+/// The x of least norm that minimizes |a x - b|^2 + damping^2 |x|^2, by an SVD.
+Eigen::MatrixXcd least_norm_solution(const Dense& a, const Dense& b, double damping);
 /// The relative error of the orthonormal sweep over a 2^L square matrix, written plainly.
 double plain_sweep_error(const Dense& a, const Indices& rows, const Indices& cols, Index rank = 1);
 

@@ -1,0 +1,282 @@
+// All the solver's policy: which preconditioner an operator gets.
+//
+// Nothing about the matrix is known, so preconditioners are tried from the cheapest up, each on a
+// few iterations with a random right-hand side. The first that is quick ends the search, and
+// otherwise the best stays. A factorization may cost only as much as the iterations that it would
+// save over ten solves. No choice depends on a clock, so results can be repeated.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <limits>
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "butterfly/solve/gmres.hpp"
+#include "butterfly/solve/least_squares.hpp"
+#include "butterfly/solve/matching.hpp"
+#include "butterfly/solve/skeletonization.hpp"
+#include "butterfly/solve/triangular.hpp"
+#include "butterfly/structure/orders.hpp"
+
+BUTTERFLY_BEGIN_CONTROL_CODE
+namespace butterfly::detail {
+
+template <class Field>
+struct SolverPlan {
+  const char* name = "no preconditioner";
+  Preconditioner<Field> precondition{};
+};
+
+/// The system must outlive the plan.
+template <class Field>
+class Planner {
+ public:
+  Planner(const System<Field>& system, bool is_least_squares, const Context& context)
+      : system_(system), is_least_squares_(is_least_squares), context_(context) {}
+
+  /// The best so far, if the user cancels.
+  SolverPlan<Field> run() && {
+    until_cancelled([&] { is_least_squares_ ? plan_least_squares() : plan_square(); });
+    return std::move(best_);
+  }
+
+ private:
+  // Iterations are counted to a residual of 1e-6, whatever the user's tolerance.
+  static constexpr double trial_tolerance = 1e-6;
+  static constexpr double slow = 150;       // A trial with this forecast is broken off.
+  static constexpr double hopeless = 5000;  // Any that fits the memory will.
+
+  /// So few that a further set-up would take as long as many solves. On a large operator, even to
+  /// find that out takes as long as several.
+  double quick() const {
+    constexpr Index large = 10000;
+    return system_.matrix.rows() < large ? 20 : 40;
+  }
+
+  struct Identity {
+    void solve(Vector<Field>& /*x*/, int /*threads*/) const {}
+  };
+
+  void plan_square() {
+    constexpr Index largest_at_once = 512;  // Its LU takes some hundredths of a second.
+    const Index n = system_.matrix.rows();
+    if (n <= largest_at_once) {
+      best_ = dense_lu(stage(0, 1, "factoring"));
+      return;
+    }
+    // The eigenvalues of a transform surround the origin, but its singular values are close.
+    const auto adjoint = [&system = system_](Vector<Field>& x, int threads) {
+      x = system.times(x, true, threads);
+    };
+    const StoredForm<Field>& form = *Stored::form(system_.matrix);
+    const Variant variant = Stored::variant(system_.matrix);
+    const Orders orders{form.row_order(variant), form.column_order(variant)};
+    if (is_quick({"the adjoint", adjoint}, 0, 0.04)) return;
+    if (form.facts().tag == ProgramForm<Field>::saved_tag) {
+      if (plan_hierarchical(static_cast<const ProgramForm<Field>&>(form), orders)) return;
+    } else if (orders.rows != orders.cols) {
+      if (is_quick(in_orders("the trees' order", orders, Identity{}), 0.04, 0.08)) return;
+    }
+    if (is_quick({}, 0.8, 0.81)) return;
+    if (affords_dense(n)) is_quick(dense_lu(stage(0.81, 0.99, "factoring")), 0.99, 1);
+  }
+
+  /// Returns whether the search is over: a dense LU would do no better than the tightest of these.
+  bool plan_hierarchical(const ProgramForm<Field>& form, Orders orders) {
+    // The first suits most kernels. The others are for those whose conditioning no node shows.
+    constexpr std::array<double, 3> tolerances{0.1, 1e-3, 1e-6};
+    if (orders.rows != orders.cols && !is_symmetric_in(orders)) {
+      Indices rows = matched_rows(section_of(form, orders, /*with_interpolation=*/false),
+                                  stage(0.04, 0.08, "matching rows and columns").tracker);
+      for (Index& row : rows) row = orders.rows[row];
+      orders.rows = std::move(rows);
+    }
+    const Section<Field> matrix = section_of(form, orders, /*with_interpolation=*/true);
+    if (is_quick(in_orders("triangular", orders,
+                           Triangular<Field>(matrix, stage(0.08, 0.15, "cutting into triangles"))),
+                 0.15, 0.2)) {
+      return true;
+    }
+    double from = 0.2;
+    for (const double tolerance : tolerances) {
+      const double to = from + 0.75 * (0.8 - from);
+      auto factors =
+          Skeletonization<Field>::of(matrix, tolerance, allowance(), stage(from, to, "factoring"));
+      if (!factors) return false;
+      if (is_quick(in_orders("skeletonization", orders, std::move(*factors)), to, to)) return true;
+      from = to;
+    }
+    return true;
+  }
+
+  void plan_least_squares() {
+    const Index n = std::min(system_.matrix.rows(), system_.matrix.cols());
+    if (is_quick({}, 0, 0.1) || !affords_dense(n)) return;
+    is_quick(normal_equations(stage(0.1, 0.95, "factoring")), 0.95, 1);
+  }
+
+  Context stage(double from, double to, const char* name) const {
+    return {context_.random, context_.threads, context_.tracker.part(from, to, name)};
+  }
+
+  /// Tries a plan, and keeps it if it is the best so far.
+  bool is_quick(SolverPlan<Field> plan, double from, double to) {
+    constexpr Index longest = 30;
+    constexpr Index shortest = 8;
+    const Tracker tracker = stage(from, to, "trying a preconditioner").tracker;
+    std::vector<double> errors{1};
+    // By the rate of the later half, since the first iterations take what is easy.
+    const auto forecast = [&] {
+      const Index count = length(errors) - 1;
+      const double fall = std::log(errors[count / 2] / errors[count]);
+      if (!(fall > 0)) return hopeless;
+      const double left = std::log(errors[count] / trial_tolerance) / fall;
+      return std::min(hopeless,
+                      static_cast<double>(count) + left * static_cast<double>(count - count / 2));
+    };
+    const auto goes_on = [&](double error) {
+      errors.push_back(error);
+      tracker.report(static_cast<double>(errors.size()) / (longest + 1));
+      if (length(errors) <= shortest) return true;
+      const bool is_halfway = squared(error) <= trial_tolerance;
+      return forecast() < slow && !(is_halfway && forecast() <= quick());
+    };
+    const Vector<Field> b = random_vector<Field>(system_.matrix.rows(), context_.random);
+    Vector<Field> x = Vector<Field>::Zero(system_.matrix.cols());
+    const Iteration trial{trial_tolerance, longest, context_.threads, goes_on};
+    const Outcome outcome = is_least_squares_
+                                ? least_squares(system_, plan.precondition, b, x, trial)
+                                : gmres(system_, plan.precondition, b, x, trial);
+    // The recurrence's residual can fall where the true one does not.
+    if (!is_least_squares_) errors.back() = outcome.relative_residual;
+    const double iterations =
+        outcome.converged ? static_cast<double>(outcome.iterations) : forecast();
+    if (iterations < iterations_ || (iterations == iterations_ && errors.back() < error_)) {
+      best_ = std::move(plan);
+      iterations_ = iterations;
+      error_ = errors.back();
+    }
+    return iterations_ <= quick();
+  }
+
+  Cost allowance() const {
+    // An iteration takes about as long as ten dense multiplications for each stored scalar.
+    constexpr double worth = 10 * 10;  // Of one iteration in each of ten solves.
+    // Slow iterations slow down further, and may never arrive.
+    const double iterations = iterations_ < slow ? iterations_ : hopeless;
+    constexpr double usual_bytes = 0x1p31;
+    constexpr double times_the_operator = 8;
+    const auto stored = static_cast<double>(system_.matrix.parameter_count());
+    return {worth * iterations * stored,
+            std::max(usual_bytes / sizeof(Field), times_the_operator * stored)};
+  }
+
+  bool affords_dense(Index n) const {
+    constexpr Index largest = 8192;  // It takes 1 GiB in complex numbers, and a minute or two.
+    return n <= largest && product_of(n, n) * static_cast<double>(n) / 3 <= allowance().work;
+  }
+
+  /// Then its rows and columns are matched already, even if its diagonal is small.
+  bool is_symmetric_in(const Orders& orders) const {
+    constexpr double most_asymmetry =
+        1e-4;  // One row in another's place gives more, up to N = 1e8.
+    const Vector<Field> x = random_vector<Field>(length(orders.rows), context_.random);
+    Vector<Field> spread(x.size());
+    scatter(x, orders.cols, spread);
+    const Vector<Field> image =
+        gathered(system_.times(spread, false, context_.threads), orders.rows);
+    scatter<Field>(x.conjugate(), orders.rows, spread);
+    Vector<Field> difference =
+        gathered(system_.times(spread, true, context_.threads), orders.cols).conjugate();
+    difference -= image;
+    return difference.norm() <= most_asymmetry * image.norm();
+  }
+
+  Section<Field> section_of(const ProgramForm<Field>& form, const Orders& orders,
+                            bool with_interpolation) const {
+    const Indices rows = inverse_order(orders.rows);
+    const Indices cols = inverse_order(orders.cols);
+    return {form.program(),
+            Stored::variant(system_.matrix),
+            system_.scale,
+            length(rows),
+            length(cols),
+            [&](Index i) { return rows[i]; },
+            [&](Index j) { return cols[j]; },
+            with_interpolation};
+  }
+
+  /// From a preconditioner in those orders, one in the user's.
+  template <class Inverse>
+  static SolverPlan<Field> in_orders(const char* name, const Orders& orders, Inverse inverse) {
+    return {name, [orders, shared = std::make_shared<const Inverse>(std::move(inverse))](
+                      Vector<Field>& x, int threads) {
+              Vector<Field> ordered = gathered(x, orders.rows);
+              shared->solve(ordered, threads);
+              scatter(ordered, orders.cols, x);
+            }};
+  }
+
+  /// The LU factors of the n x n matrix that `multiply` applies, plus `shift(matrix)` times I.
+  static std::shared_ptr<const Elimination<Field>> factored(
+      Index n, FunctionRef<void(View<Field>, StridedView<Field>)> multiply,
+      FunctionRef<double(const Matrix<Field>&)> shift, const Context& context) {
+    constexpr Index step = 64;
+    Matrix<Field> dense(n, n);
+    for (Index first = 0; first < n; first += step) {
+      context.tracker.report(0.5 * static_cast<double>(first) / static_cast<double>(n));
+      Matrix<Field> units = zero_matrix<Field>(n, std::min(step, n - first));
+      for (Index j = 0; j < units.cols(); ++j) units(first + j, j) = 1;
+      multiply(view_of(units), writable_view_of(dense).columns(first, units.cols()));
+    }
+    const double added = shift(dense);
+    for (Index k = 0; k < n; ++k) dense(k, k) += added;
+    return std::make_shared<const Elimination<Field>>(
+        Elimination<Field>::whole({std::move(dense), first_indices(n), first_indices(n)},
+                                  {context.random, context.threads, context.tracker.part(0.5, 1)}));
+  }
+
+  SolverPlan<Field> dense_lu(const Context& context) const {
+    const auto lu = factored(
+        system_.matrix.rows(),
+        [&](View<Field> x, StridedView<Field> y) { system_.apply(x, false, y, context.threads); },
+        [](const Matrix<Field>&) { return 0.0; }, context);
+    return {"dense LU", [lu](Vector<Field>& x, int) { lu->solve(x, x); }};
+  }
+
+  /// (B^H B + shift)^-1. For a wide B, Woodbury's identity gives a multiple of it from B B^H.
+  SolverPlan<Field> normal_equations(const Context& context) const {
+    // A smaller shift would magnify the rounding that lies in B's null space beyond 1e-7.
+    constexpr double least_shift = 1e-9;
+    const auto [n, longer] = std::minmax({system_.matrix.rows(), system_.matrix.cols()});
+    const bool is_wide = n < system_.matrix.cols();
+    const auto multiply = [&, rows = longer](View<Field> x, StridedView<Field> y) {
+      Matrix<Field> between(rows, x.cols);
+      system_.apply(x, is_wide, writable_view_of(between), context.threads);
+      system_.apply(view_of(between), !is_wide, y, context.threads);
+    };
+    const auto shift = [&](const Matrix<Field>& gram) {
+      return std::max(squared(system_.damping), least_shift * gram.norm());
+    };
+    return {"dense normal equations", [lu = factored(n, multiply, shift, context), is_wide,
+                                       &system = system_](Vector<Field>& x, int threads) {
+              if (!is_wide) return lu->solve(x, x);
+              Vector<Field> image = system.times(x, false, threads);
+              lu->solve(image, image);
+              x -= system.times(image, true, threads);
+            }};
+  }
+
+  const System<Field>& system_;
+  bool is_least_squares_;
+  Context context_;
+  SolverPlan<Field> best_;
+  double iterations_ = hopeless;                            // That the best is expected to take.
+  double error_ = std::numeric_limits<double>::infinity();  // That its trial left.
+};
+
+}  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE
