@@ -107,7 +107,7 @@ TEMPLATE_LIST_TEST_CASE("least squares finds the solution of least norm", "[solv
       CAPTURE(m, n, damping, solver.method());
       CHECK(found.converged);
       CHECK(distance(found.x, least_norm_solution(a, b, damping)) <
-            std::min(1e-2, 1e4 * tolerance));
+            std::min(1e-2, (m < n ? 10 : 1e4) * tolerance));
       CHECK(std::abs(found.relative_residual - distance(product(a, found.x), b)) < 1e-5);
     }
   }

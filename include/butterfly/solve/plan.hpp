@@ -131,17 +131,18 @@ class Planner {
     // By the rate of the later half, since the first iterations take what is easy.
     const auto forecast = [&] {
       const Index count = length(errors) - 1;
-      const double fall = std::log(errors[count / 2] / errors[count]);
+      const Index later = count - count / 2;
+      const double fall = std::log(errors[count - later] / errors[count]);
       if (!(fall > 0)) return hopeless;
       const double left = std::log(errors[count] / trial_tolerance) / fall;
-      return std::min(hopeless,
-                      static_cast<double>(count) + left * static_cast<double>(count - count / 2));
+      return std::min(hopeless, static_cast<double>(count) + left * static_cast<double>(later));
     };
     const auto goes_on = [&](double error) {
       errors.push_back(error);
       tracker.report(static_cast<double>(errors.size()) / (longest + 1));
       if (length(errors) <= shortest) return true;
-      const bool is_halfway = squared(error) <= trial_tolerance;
+      // The normal equations slow down late, when only small singular values are left.
+      const bool is_halfway = !is_least_squares_ && squared(error) <= trial_tolerance;
       return forecast() < slow && !(is_halfway && forecast() <= quick());
     };
     const Vector<Field> b = random_vector<Field>(system_.matrix.rows(), context_.random);
@@ -247,26 +248,36 @@ class Planner {
     return {"dense LU", [lu](Vector<Field>& x, int) { lu->solve(x, x); }};
   }
 
-  /// (B^H B + shift)^-1. For a wide B, Woodbury's identity gives a multiple of it from B B^H.
+  /// Stands for (B^H B + damping^2)^-1, from the smaller of B^H B and G = B B^H.
   SolverPlan<Field> normal_equations(const Context& context) const {
-    // A smaller shift would magnify the rounding that lies in B's null space beyond 1e-7.
-    constexpr double least_shift = 1e-9;
-    const auto [n, longer] = std::minmax({system_.matrix.rows(), system_.matrix.cols()});
-    const bool is_wide = n < system_.matrix.cols();
-    const auto multiply = [&, rows = longer](View<Field> x, StridedView<Field> y) {
-      Matrix<Field> between(rows, x.cols);
+    const Index rows = system_.matrix.rows();
+    const Index cols = system_.matrix.cols();
+    const bool is_wide = rows < cols;
+    // Woodbury's identity gives a multiple of the inverse, but cancels. Without damping,
+    // B^H G^-2 B does as well, and leaves nothing in the null space.
+    const bool is_squared = is_wide && system_.damping == 0;
+    // A smaller shift would magnify the rounding in B's null space, if it has one, beyond 1e-7.
+    const double least_shift = is_squared ? 1e-12 : 1e-9;
+    const auto multiply = [&](View<Field> x, StridedView<Field> y) {
+      Matrix<Field> between(std::max(rows, cols), x.cols);
       system_.apply(x, is_wide, writable_view_of(between), context.threads);
       system_.apply(view_of(between), !is_wide, y, context.threads);
     };
     const auto shift = [&](const Matrix<Field>& gram) {
       return std::max(squared(system_.damping), least_shift * gram.norm());
     };
-    return {"dense normal equations", [lu = factored(n, multiply, shift, context), is_wide,
-                                       &system = system_](Vector<Field>& x, int threads) {
+    const auto lu = factored(std::min(rows, cols), multiply, shift, context);
+    return {"dense normal equations",
+            [lu, is_wide, is_squared, &system = system_](Vector<Field>& x, int threads) {
               if (!is_wide) return lu->solve(x, x);
               Vector<Field> image = system.times(x, false, threads);
               lu->solve(image, image);
-              x -= system.times(image, true, threads);
+              if (is_squared) {
+                lu->solve(image, image);
+                x = system.times(image, true, threads);
+              } else {
+                x -= system.times(image, true, threads);
+              }
             }};
   }
 
