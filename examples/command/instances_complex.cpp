@@ -3,3 +3,4 @@
 
 BUTTERFLY_INSTANTIATE(std::complex<double>)
 BUTTERFLY_INSTANTIATE(std::complex<float>)
+BUTTERFLY_INSTANTIATE_SOLVER(std::complex<double>)

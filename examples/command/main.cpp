@@ -115,7 +115,8 @@ void add_factor_options(CLI::App& app, FactorRequest& request) {
 }
 
 CLI::App* add_apply(CLI::App& app, ApplyRequest& request) {
-  CLI::App* const sub = app.add_subcommand("apply", "Multiply a saved operator with vectors");
+  CLI::App* const sub =
+      app.add_subcommand("apply", "Multiply a saved operator with vectors, or solve with it");
   sub->add_option("operator", request.saved, "A file from --output")->required()->type_name("FILE");
   sub->add_option("vectors", request.vectors, "A matrix with one vector in each column")
       ->required()
@@ -125,7 +126,19 @@ CLI::App* add_apply(CLI::App& app, ApplyRequest& request) {
       ->type_name("FILE");
   auto* const adjoint = sub->add_flag("--adjoint", request.adjoint, "Use the conjugate transpose");
   sub->add_flag("--transpose", request.transpose, "Use the transpose")->excludes(adjoint);
-  sub->add_flag("--solve", request.solve, "Use the inverse, for the square rank-one model");
+  auto* const solve =
+      sub->add_flag("--solve", request.solve, "Solve for the vectors as right-hand sides");
+  sub->add_option("-t,--tolerance", request.tolerance,
+                  "The relative residual to reach: 1e-8, or 1e-4 with --single")
+      ->needs(solve);
+  add_integer<std::ptrdiff_t>(*sub, "--max-iterations", request.max_iterations, 0,
+                              "The most for each vector: 1000")
+      ->needs(solve);
+  sub->add_flag("--least-squares", request.least_squares,
+                "Minimize the residual, as for a rectangular operator")
+      ->needs(solve);
+  sub->add_option("--damping", request.damping, "Minimize |B x - b|^2 + damping^2 |x|^2")
+      ->needs(solve);
   add_computing_options(*sub, request.threads, request.single);
   add_reading_options(*sub, request.reading);
   return sub;

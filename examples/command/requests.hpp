@@ -49,6 +49,10 @@ struct ApplyRequest {
   bool adjoint = false;
   bool transpose = false;
   bool solve = false;
+  std::optional<double> tolerance;
+  std::optional<std::ptrdiff_t> max_iterations;
+  bool least_squares = false;
+  double damping = 0;
   int threads = 0;
   bool single = false;
 };

@@ -6,6 +6,7 @@
 #include "inputs.hpp"
 #include "instances.hpp"
 #include "interrupt.hpp"
+#include "solving.hpp"
 
 namespace command {
 namespace {
@@ -37,15 +38,17 @@ void write_product(butterfly::ButterflyMatrix<Scalar> b, const Matrix<Value>& gi
                    const ApplyRequest& request, const Output& output) {
   if (request.adjoint) b = b.adjoint();
   if (request.transpose) b = b.transpose();
-  const bool is_one_row = given.rows() == 1 && given.cols() == b.cols();
-  if (given.rows() != b.cols() && !is_one_row) {
+  const Eigen::Index length = request.solve ? b.rows() : b.cols();
+  const bool is_one_row = given.rows() == 1 && given.cols() == length;
+  if (given.rows() != length && !is_one_row) {
     fail(input_name(request.vectors), ": it is ", given.rows(), " x ", given.cols(),
-         "; it must have ", b.cols(), " rows, with one vector in each column");
+         "; it must have ", length, " rows, with one vector in each column");
   }
-  const Eigen::Map<const Matrix<Value>> x(given.data(), b.cols(), is_one_row ? 1 : given.cols());
+  const Eigen::Map<const Matrix<Value>> x(given.data(), length, is_one_row ? 1 : given.cols());
   Matrix<std::conditional_t<is_complex<Scalar>, Scalar, Value>> y;
+  std::string summary;
   if (request.solve) {
-    b.solve(x, y, request.threads);
+    summary = solve(b, x, request, y);
   } else {
     b.apply(x, y, request.threads);
   }
@@ -55,6 +58,7 @@ void write_product(butterfly::ButterflyMatrix<Scalar> b, const Matrix<Value>& gi
   } else {
     butterfly::write_matrix(output.path, y);
   }
+  (output.is_standard_output ? std::cerr : std::cout) << summary;
 }
 
 }  // namespace

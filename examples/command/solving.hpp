@@ -1,0 +1,80 @@
+// apply --solve: the solver under a progress bar, and what is said about its result.
+#pragma once
+
+#include <butterfly/solver.hpp>
+#include <cmath>
+#include <iomanip>
+#include <iostream>
+#include <string>
+#include <utility>
+
+#include "progress_bar.hpp"
+#include "requests.hpp"
+#include "text.hpp"
+
+namespace command {
+
+inline butterfly::SolverOptions solver_options_of(const ApplyRequest& request) {
+  if (request.tolerance && !(std::isfinite(*request.tolerance) && *request.tolerance > 0))
+    fail("--tolerance is ", *request.tolerance, "; it must be positive and finite");
+  if (!(std::isfinite(request.damping) && request.damping >= 0))
+    fail("--damping is ", request.damping, "; it must be finite and not negative");
+  butterfly::SolverOptions options;
+  options.tolerance = request.tolerance;
+  options.max_iterations = request.max_iterations.value_or(options.max_iterations);
+  options.least_squares = request.least_squares;
+  options.damping = request.damping;
+  options.threads = request.threads;
+  return options;
+}
+
+struct SolveFigures {
+  std::string method;
+  double residual;
+  Eigen::Index iterations;
+  bool converged;
+  bool is_least_squares;
+};
+
+/// Fails unless the solution is fit to write. A direct solve has no summary.
+inline std::string summary_of(const SolveFigures& found, const ApplyRequest& request) {
+  // A direct solve is as exact as the conditioning allows, so only a useless one fails unasked.
+  constexpr double useless = 1e-2;
+  const bool is_direct = found.method == "direct";
+  const std::string figures =
+      join("the relative residual is ", std::setprecision(3), found.residual, " after ",
+           found.iterations, found.iterations == 1 ? " iteration" : " iterations");
+  if (found.converged) return is_direct ? "" : join("solved: ", figures, " (", found.method, ")\n");
+  if (is_direct && !request.tolerance && found.residual < useless) {
+    std::cerr << "warning: the operator is ill conditioned: " << figures << '\n';
+    return "";
+  }
+  const bool ran_out = found.iterations >= solver_options_of(request).max_iterations;
+  fail("the solve did not converge: ", figures, "; ",
+       ran_out ? "raise --max-iterations or " : "raise ",
+       found.is_least_squares ? "--tolerance or --damping"
+                              : "--tolerance, or give --least-squares if the operator is singular");
+}
+
+/// Returns the summary.
+template <class Scalar, class Given, class Result>
+std::string solve(const butterfly::ButterflyMatrix<Scalar>& matrix, const Given& b,
+                  const ApplyRequest& request, Result& x) {
+  SolveFigures figures;
+  {
+    ProgressBar bar;
+    butterfly::SolverOptions options = solver_options_of(request);
+    options.progress = [&](const butterfly::Progress& progress) {
+      bar.show(progress);
+      return true;
+    };
+    const butterfly::Solver<Scalar> solver(matrix, options);
+    auto solution = solver.solve(b);
+    x = std::move(solution.x);
+    figures = {solver.method(), solution.relative_residual, solution.iterations, solution.converged,
+               request.least_squares || request.damping > 0 || matrix.rows() != matrix.cols()};
+  }
+  return summary_of(figures, request);
+}
+
+}  // namespace command
