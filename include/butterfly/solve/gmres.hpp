@@ -90,6 +90,9 @@ Outcome gmres(const System<Field>& system, const Preconditioner<Field>& precondi
   const Index restart =
       std::clamp<Index>(saturated(0x1p29 / product_of(b.size(), sizeof(Field))), 30, 500);
   constexpr double deepest_fall = 64 * epsilon<double>;  // Within one restart.
+  // What a unit of |x| may hide in a residual. The margin keeps that of a singular system true to
+  // about three digits.
+  const double doubt = std::max(system.rounding, 1e4 * epsilon<double>);
   const double size = b.norm();
   const double target = iteration.tolerance * size;
   Vector<Field> residual = system.residual(b, x, iteration.threads);
@@ -118,7 +121,7 @@ Outcome gmres(const System<Field>& system, const Preconditioner<Field>& precondi
       space.correct(used, next);
       Vector<Field> left = system.residual(b, next, iteration.threads);
       const double after = left.norm();
-      if (after <= target || after + system.rounding * (next.norm() - x.norm()) < before) {
+      if (after <= target || after + doubt * (next.norm() - x.norm()) < before) {
         x.swap(next);
         residual.swap(left);
         error = after;
