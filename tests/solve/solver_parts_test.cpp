@@ -97,3 +97,11 @@ TEMPLATE_LIST_TEST_CASE("a row skeleton stops at the rank", "[solve]", Fields) {
                          submatrix(a, {order.begin(), order.begin() + 45}, all)),
                  submatrix(a, {order.begin() + 45, order.end()}, all)) < 1e-10);
 }
+
+TEST_CASE("a forecast is exact at a steady rate, and sees past a short plateau", "[solve]") {
+  CHECK(std::abs(detail::forecast_from({1, 0.1, 0.01}).iterations - 6) < 1e-9);
+  CHECK(detail::forecast_from({1, 1, 1}).is_slow());
+  const auto plateau = detail::forecast_from({1, 0.2, 0.1, 0.08, 0.065, 0.06, 0.056, 0.053, 0.05});
+  const auto steady = detail::forecast_from({1, 0.9, 0.8, 0.72, 0.65, 0.58, 0.52, 0.46, 0.41});
+  CHECK(plateau < steady);
+}

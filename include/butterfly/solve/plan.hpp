@@ -8,16 +8,13 @@
 
 #include <algorithm>
 #include <array>
-#include <cmath>
-#include <limits>
 #include <memory>
 #include <utility>
 #include <vector>
 
-#include "butterfly/solve/gmres.hpp"
-#include "butterfly/solve/least_squares.hpp"
 #include "butterfly/solve/matching.hpp"
 #include "butterfly/solve/skeletonization.hpp"
+#include "butterfly/solve/trial.hpp"
 #include "butterfly/solve/triangular.hpp"
 #include "butterfly/structure/orders.hpp"
 
@@ -44,11 +41,6 @@ class Planner {
   }
 
  private:
-  // Iterations are counted to a residual of 1e-6, whatever the user's tolerance.
-  static constexpr double trial_tolerance = 1e-6;
-  static constexpr double slow = 150;       // A trial with this forecast is broken off.
-  static constexpr double hopeless = 5000;  // Any that fits the memory will.
-
   /// So few that a further set-up would take as long as many solves. On a large operator, even to
   /// find that out takes as long as several.
   double quick() const {
@@ -74,14 +66,14 @@ class Planner {
     const StoredForm<Field>& form = *Stored::form(system_.matrix);
     const Variant variant = Stored::variant(system_.matrix);
     const Orders orders{form.row_order(variant), form.column_order(variant)};
-    if (is_quick({"the adjoint", adjoint}, 0, 0.04)) return;
+    if (try_plan({"the adjoint", adjoint}, 0, 0.04)) return;
     if (form.facts().tag == ProgramForm<Field>::saved_tag) {
       if (plan_hierarchical(static_cast<const ProgramForm<Field>&>(form), orders)) return;
     } else if (orders.rows != orders.cols) {
-      if (is_quick(in_orders("the trees' order", orders, Identity{}), 0.04, 0.08)) return;
+      if (try_plan(in_orders("the trees' order", orders, Identity{}), 0.04, 0.08)) return;
     }
-    if (is_quick({}, 0.8, 0.81)) return;
-    if (affords_dense(n)) is_quick(dense_lu(stage(0.81, 0.99, "factoring")), 0.99, 1);
+    if (try_plan({}, 0.8, 0.81)) return;
+    if (affords_dense(n)) try_factorization(dense_lu(stage(0.81, 1, "factoring")), 1);
   }
 
   /// Returns whether the search is over: a dense LU would do no better than the tightest of these.
@@ -95,7 +87,7 @@ class Planner {
       orders.rows = std::move(rows);
     }
     const Section<Field> matrix = section_of(form, orders, /*with_interpolation=*/true);
-    if (is_quick(in_orders("triangular", orders,
+    if (try_plan(in_orders("triangular", orders,
                            Triangular<Field>(matrix, stage(0.08, 0.15, "cutting into triangles"))),
                  0.15, 0.2)) {
       return true;
@@ -106,7 +98,8 @@ class Planner {
       auto factors =
           Skeletonization<Field>::of(matrix, tolerance, allowance(), stage(from, to, "factoring"));
       if (!factors) return false;
-      if (is_quick(in_orders("skeletonization", orders, std::move(*factors)), to, to)) return true;
+      if (try_factorization(in_orders("skeletonization", orders, std::move(*factors)), to))
+        return true;
       from = to;
     }
     return true;
@@ -114,60 +107,55 @@ class Planner {
 
   void plan_least_squares() {
     const Index n = std::min(system_.matrix.rows(), system_.matrix.cols());
-    if (is_quick({}, 0, 0.1) || !affords_dense(n)) return;
-    is_quick(normal_equations(stage(0.1, 0.95, "factoring")), 0.95, 1);
+    if (try_plan({}, 0, 0.1) || !affords_dense(n)) return;
+    best_ = normal_equations(stage(0.1, 1, "factoring"));
   }
 
   Context stage(double from, double to, const char* name) const {
     return {context_.random, context_.threads, context_.tracker.part(from, to, name)};
   }
 
-  /// Tries a plan, and keeps it if it is the best so far.
-  bool is_quick(SolverPlan<Field> plan, double from, double to) {
-    constexpr Index longest = 30;
-    constexpr Index shortest = 8;
-    const Tracker tracker = stage(from, to, "trying a preconditioner").tracker;
-    std::vector<double> errors{1};
-    // By the rate of the later half, since the first iterations take what is easy.
-    const auto forecast = [&] {
-      const Index count = length(errors) - 1;
-      const Index later = count - count / 2;
-      const double fall = std::log(errors[count - later] / errors[count]);
-      if (!(fall > 0)) return hopeless;
-      const double left = std::log(errors[count] / trial_tolerance) / fall;
-      return std::min(hopeless, static_cast<double>(count) + left * static_cast<double>(later));
-    };
-    const auto goes_on = [&](double error) {
-      errors.push_back(error);
-      tracker.report(static_cast<double>(errors.size()) / (longest + 1));
-      if (length(errors) <= shortest) return true;
-      // The normal equations slow down late, when only small singular values are left.
-      const bool is_halfway = !is_least_squares_ && squared(error) <= trial_tolerance;
-      return forecast() < slow && !(is_halfway && forecast() <= quick());
-    };
-    const Vector<Field> b = random_vector<Field>(system_.matrix.rows(), context_.random);
-    Vector<Field> x = Vector<Field>::Zero(system_.matrix.cols());
-    const Iteration trial{trial_tolerance, longest, context_.threads, goes_on};
-    const Outcome outcome = is_least_squares_
-                                ? least_squares(system_, plan.precondition, b, x, trial)
-                                : gmres(system_, plan.precondition, b, x, trial);
-    // The recurrence's residual can fall where the true one does not.
-    if (!is_least_squares_) errors.back() = outcome.relative_residual;
-    const double iterations =
-        outcome.converged ? static_cast<double>(outcome.iterations) : forecast();
-    if (iterations < iterations_ || (iterations == iterations_ && errors.back() < error_)) {
+  Forecast forecast_of(const SolverPlan<Field>& plan, const Vector<Field>& b, double from,
+                       double to) const {
+    return trial(system_, is_least_squares_, plan.precondition, b, quick(),
+                 stage(from, to, "trying a preconditioner"));
+  }
+
+  Vector<Field> any_vector() const {
+    return random_vector<Field>(system_.matrix.rows(), context_.random);
+  }
+
+  /// Keeps the plan if it is the best so far. Returns whether the best is quick.
+  bool consider(SolverPlan<Field> plan, Forecast forecast) {
+    if (!(forecast_ < forecast)) {
       best_ = std::move(plan);
-      iterations_ = iterations;
-      error_ = errors.back();
+      forecast_ = forecast;
     }
-    return iterations_ <= quick();
+    return forecast_.iterations <= quick();
+  }
+
+  bool try_plan(SolverPlan<Field> plan, double from, double to) {
+    const Forecast forecast = forecast_of(plan, any_vector(), from, to);
+    return consider(std::move(plan), forecast);
+  }
+
+  /// On a singular system every trial stalls. A factorization still beats the other slow plans, if
+  /// it solves for a right-hand side in the range.
+  bool try_factorization(SolverPlan<Field> plan, double at) {
+    Forecast forecast = forecast_of(plan, any_vector(), at, at);
+    if (forecast.is_slow()) {
+      const Vector<Field> image = system_.times(any_vector(), false, context_.threads);
+      if (!image.isZero(0) && !forecast_of(plan, image, at, at).is_slow()) forecast.rate = 0;
+    }
+    return consider(std::move(plan), forecast);
   }
 
   Cost allowance() const {
     // An iteration takes about as long as ten dense multiplications for each stored scalar.
     constexpr double worth = 10 * 10;  // Of one iteration in each of ten solves.
     // Slow iterations slow down further, and may never arrive.
-    const double iterations = iterations_ < slow ? iterations_ : hopeless;
+    constexpr double hopeless = 5000;
+    const double iterations = forecast_.is_slow() ? hopeless : forecast_.iterations;
     constexpr double usual_bytes = 0x1p31;
     constexpr double times_the_operator = 8;
     const auto stored = static_cast<double>(system_.matrix.parameter_count());
@@ -285,8 +273,7 @@ class Planner {
   bool is_least_squares_;
   Context context_;
   SolverPlan<Field> best_;
-  double iterations_ = hopeless;                            // That the best is expected to take.
-  double error_ = std::numeric_limits<double>::infinity();  // That its trial left.
+  Forecast forecast_;  // Of the best.
 };
 
 }  // namespace butterfly::detail
