@@ -115,8 +115,8 @@ class Planner {
     return {context_.random, context_.threads, context_.tracker.part(from, to, name)};
   }
 
-  Forecast forecast_of(const SolverPlan<Field>& plan, const Vector<Field>& b, double from,
-                       double to) const {
+  Convergence convergence_of(const SolverPlan<Field>& plan, const Vector<Field>& b, double from,
+                             double to) const {
     return trial(system_, is_least_squares_, plan.precondition, b, quick(),
                  stage(from, to, "trying a preconditioner"));
   }
@@ -126,28 +126,28 @@ class Planner {
   }
 
   /// Keeps the plan if it is the best so far. Returns whether the best is quick.
-  bool consider(SolverPlan<Field> plan, Forecast forecast) {
-    if (!(forecast_ < forecast)) {
+  bool consider(SolverPlan<Field> plan, Convergence convergence) {
+    if (!(convergence_ < convergence)) {
       best_ = std::move(plan);
-      forecast_ = forecast;
+      convergence_ = convergence;
     }
-    return forecast_.iterations <= quick();
+    return convergence_.iterations <= quick();
   }
 
   bool try_plan(SolverPlan<Field> plan, double from, double to) {
-    const Forecast forecast = forecast_of(plan, any_vector(), from, to);
-    return consider(std::move(plan), forecast);
+    const Convergence convergence = convergence_of(plan, any_vector(), from, to);
+    return consider(std::move(plan), convergence);
   }
 
   /// On a singular system every trial stalls. A factorization still beats the other slow plans, if
   /// it solves for a right-hand side in the range.
   bool try_factorization(SolverPlan<Field> plan, double at) {
-    Forecast forecast = forecast_of(plan, any_vector(), at, at);
-    if (forecast.is_slow()) {
+    Convergence convergence = convergence_of(plan, any_vector(), at, at);
+    if (convergence.is_slow()) {
       const Vector<Field> image = system_.times(any_vector(), false, context_.threads);
-      if (!image.isZero(0) && !forecast_of(plan, image, at, at).is_slow()) forecast.rate = 0;
+      if (!image.isZero(0) && !convergence_of(plan, image, at, at).is_slow()) convergence.rate = 0;
     }
-    return consider(std::move(plan), forecast);
+    return consider(std::move(plan), convergence);
   }
 
   Cost allowance() const {
@@ -155,7 +155,7 @@ class Planner {
     constexpr double worth = 10 * 10;  // Of one iteration in each of ten solves.
     // Slow iterations slow down further, and may never arrive.
     constexpr double hopeless = 5000;
-    const double iterations = forecast_.is_slow() ? hopeless : forecast_.iterations;
+    const double iterations = convergence_.is_slow() ? hopeless : convergence_.iterations;
     constexpr double usual_bytes = 0x1p31;
     constexpr double times_the_operator = 8;
     const auto stored = static_cast<double>(system_.matrix.parameter_count());
@@ -273,7 +273,7 @@ class Planner {
   bool is_least_squares_;
   Context context_;
   SolverPlan<Field> best_;
-  Forecast forecast_;  // Of the best.
+  Convergence convergence_;  // Of the best.
 };
 
 }  // namespace butterfly::detail

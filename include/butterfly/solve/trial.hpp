@@ -19,20 +19,20 @@ namespace butterfly::detail {
 
 inline constexpr double trial_tolerance = 1e-6;
 
-struct Forecast {
+struct Convergence {
   static constexpr double slow = 150;  ///< A trial cannot tell larger counts apart.
 
   double iterations = slow;
   double rate = 1;  ///< The share of the error that an iteration has left, on average.
 
   bool is_slow() const { return iterations >= slow; }
-  bool operator<(const Forecast& other) const {
+  bool operator<(const Convergence& other) const {
     return iterations != other.iterations ? iterations < other.iterations : rate < other.rate;
   }
 };
 
 /// `errors` has 1, and then the error after each iteration.
-inline Forecast forecast_from(const std::vector<double>& errors) {
+inline Convergence forecast_from(const std::vector<double>& errors) {
   const Index count = length(errors) - 1;
   const double left = std::max(0.0, std::log(errors[count] / trial_tolerance));
   const auto at_rate_since = [&](Index first) {
@@ -40,15 +40,15 @@ inline Forecast forecast_from(const std::vector<double>& errors) {
     if (!(fall > 0)) return std::numeric_limits<double>::infinity();
     return static_cast<double>(count) + left / fall * static_cast<double>(count - first);
   };
-  return {std::min(Forecast::slow, std::sqrt(at_rate_since(0) * at_rate_since(count / 2))),
+  return {std::min(Convergence::slow, std::sqrt(at_rate_since(0) * at_rate_since(count / 2))),
           std::pow(errors[count], 1 / static_cast<double>(count + 1))};
 }
 
 /// It ends early once it looks slow, or is halfway and expects at most `quick` iterations.
 template <class Field>
-Forecast trial(const System<Field>& system, bool is_least_squares,
-               const Preconditioner<Field>& precondition, const Vector<Field>& b, double quick,
-               const Context& context) {
+Convergence trial(const System<Field>& system, bool is_least_squares,
+                  const Preconditioner<Field>& precondition, const Vector<Field>& b, double quick,
+                  const Context& context) {
   constexpr Index shortest = 8;
   constexpr Index longest = 30;
   std::vector<double> errors{1};
@@ -58,7 +58,7 @@ Forecast trial(const System<Field>& system, bool is_least_squares,
     if (length(errors) <= shortest) return true;
     // The normal equations slow down late, when only small singular values are left.
     const bool is_halfway = !is_least_squares && squared(error) <= trial_tolerance;
-    const Forecast forecast = forecast_from(errors);
+    const Convergence forecast = forecast_from(errors);
     return !forecast.is_slow() && !(is_halfway && forecast.iterations <= quick);
   };
   Vector<Field> x = Vector<Field>::Zero(system.matrix.cols());
