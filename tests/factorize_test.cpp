@@ -93,11 +93,15 @@ TEST_CASE("progress rises to one, on the caller's thread", "[factorize]") {
 TEST_CASE("cancelling at any moment gives an operator with its true error", "[factorize]") {
   const auto a = gallery::instance<double>("orthogonal", 32, 0.1).matrix;
   for (const Method method : {Method::automatic, Method::alternating}) {
-    for (const int allowed : {0, 5, 200}) {
+    // Only the calling thread reports, so among several it might end before a late report.
+    Options counting = with_method(method);
+    counting.threads = 1;
+    int reports = 0;
+    counting.progress = [&](const Progress&) { return ++reports > 0; };
+    (void)factorize(a, counting);
+    for (const int allowed : {0, 5, reports / 2, reports - 2}) {
       CAPTURE(to_string(method), allowed);
-      Options options = with_method(method);
-      // Only the calling thread reports, so among several it might end before a late report.
-      if (allowed > 5) options.threads = 1;
+      Options options = allowed > 5 ? counting : with_method(method);
       int calls = 0;
       options.progress = [&](const Progress&) { return calls++ < allowed; };
       const auto result = factorize(a, options);
