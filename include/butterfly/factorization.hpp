@@ -41,7 +41,7 @@ inline const char* to_string(Status status) {
 enum class Structure {
   none,  ///< Independent entries, of some distribution and scaling, would fit about as well.
   butterfly,
-  hierarchical,  ///< Reserved for a matrix that is cut into blocks. No result has it yet.
+  hierarchical,  ///< Dense blocks along a sharp diagonal, and compressed ones away from it.
   low_rank,      ///< A low rank alone meets the tolerance, in under a quarter of the dense bytes.
   sparse,        ///< The largest entries alone do so.
   sum,           ///< Reserved for a sum of such terms. No result has it yet.
@@ -81,7 +81,8 @@ struct BUTTERFLY_DETAIL_ALIGNMENT_TAG Factorization {
   std::optional<Method> method;
   /// From Method::alternating, the outcome of each level that it finished.
   std::vector<LevelOutcome> levels;
-  /// The ranks and the error of each level of the factors. Empty when the matrix stays dense.
+  /// The ranks and the error of each level of the factors. Empty for a dense, a hierarchical or a
+  /// sampled result.
   std::vector<LevelReport> level_reports;
   /// The one that was asked for.
   std::optional<double> tolerance;
@@ -131,6 +132,8 @@ struct BUTTERFLY_DETAIL_ALIGNMENT_TAG Factorization {
       return "the error is large: a butterfly fits only a part of this matrix, though more than "
              "chance.";
     }
+    if (structure == Structure::hierarchical)
+      return "a hierarchical structure was found: the blocks away from a sharp diagonal compress.";
     if (structure_found) return "a butterfly structure was found.";
     if (status == Status::cancelled) return "cancelled before a butterfly structure was found.";
     if (samples_were_zero) return "nothing was seen: the sampled rows and columns are all zero.";
@@ -145,8 +148,8 @@ struct BUTTERFLY_DETAIL_ALIGNMENT_TAG Factorization {
     if (status == Status::budget_exhausted ||
         (status == Status::tolerance_not_met && entries_read > 0 && level_reports.empty())) {
       return tolerance || samples_were_zero
-                 ? "give the trees, unset any rank, or raise sampling.max_entries and max_bytes to "
-                   "let the matrix be read whole."
+                 ? "give the trees, best from ClusterTree::from_points, unset any rank, or raise "
+                   "sampling.max_entries and max_bytes to let the matrix be read whole."
                  : "set a tolerance to let the ranks grow, give the trees, or raise "
                    "sampling.max_entries and max_bytes to let the matrix be read whole.";
     }

@@ -9,7 +9,7 @@ namespace butterfly {
 namespace detail {
 
 template <class Scalar>
-Factorization<Scalar> factorize_view(View<Scalar> a, const std::optional<Orders>& known_trees,
+Factorization<Scalar> factorize_view(View<Scalar> a, const std::optional<KnownTrees>& known_trees,
                                      const Options& options) {
   require_not_empty("factorize", "A", a);
   check_request("factorize", a.rows, a.cols, /*in_memory=*/true, known_trees, options);
@@ -39,7 +39,7 @@ Factorization<typename Derived::Scalar> factorize(const Eigen::DenseBase<Derived
                                                   const Options& options = {}) {
   const auto& storage = detail::stored(a);
   return detail::factorize_view(detail::view_of(storage),
-                                detail::Orders{row_tree.order(), column_tree.order()}, options);
+                                detail::known_trees_of(row_tree, column_tree), options);
 }
 
 }  // namespace butterfly
@@ -47,6 +47,6 @@ Factorization<typename Derived::Scalar> factorize(const Eigen::DenseBase<Derived
 // NOLINTBEGIN(bugprone-macro-parentheses): the arguments are keywords and types.
 #define BUTTERFLY_DETAIL_FACTORIZE(linkage, Scalar)                                    \
   linkage template butterfly::Factorization<Scalar> butterfly::detail::factorize_view( \
-      View<Scalar>, const std::optional<Orders>&, const Options&);
+      View<Scalar>, const std::optional<KnownTrees>&, const Options&);
 // NOLINTEND(bugprone-macro-parentheses)
 BUTTERFLY_DETAIL_IF_COMPILED(BUTTERFLY_DETAIL_FACTORIZE)

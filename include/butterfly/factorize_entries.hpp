@@ -14,7 +14,7 @@ namespace detail {
 template <class Scalar>
 Factorization<Scalar> factorize_callback(Index rows, Index cols,
                                          FunctionRef<void(Submatrix<Wide<Scalar>>&)> fill,
-                                         const std::optional<Orders>& known_trees,
+                                         const std::optional<KnownTrees>& known_trees,
                                          const Options& options) {
   const char* const function = "factorize_entries";
   constexpr Index largest = std::numeric_limits<int>::max();  // A permutation's indices are ints.
@@ -87,8 +87,7 @@ Factorization<Scalar> factorize_entries(Index rows, Index cols, Callback&& entry
                                         const ClusterTree& row_tree, const ClusterTree& column_tree,
                                         const Options& options = {}) {
   return detail::factorize_callback<Scalar>(rows, cols, detail::as_fill<Scalar>(entry),
-                                            detail::Orders{row_tree.order(), column_tree.order()},
-                                            options);
+                                            detail::known_trees_of(row_tree, column_tree), options);
 }
 
 }  // namespace butterfly
@@ -96,7 +95,7 @@ Factorization<Scalar> factorize_entries(Index rows, Index cols, Callback&& entry
 // NOLINTBEGIN(bugprone-macro-parentheses): the arguments are keywords and types.
 #define BUTTERFLY_DETAIL_FACTORIZE_ENTRIES(linkage, Scalar)                                        \
   linkage template butterfly::Factorization<Scalar> butterfly::detail::factorize_callback<Scalar>( \
-      Index, Index, FunctionRef<void(Submatrix<Wide<Scalar>>&)>, const std::optional<Orders>&,     \
+      Index, Index, FunctionRef<void(Submatrix<Wide<Scalar>>&)>, const std::optional<KnownTrees>&, \
       const Options&);
 // NOLINTEND(bugprone-macro-parentheses)
 BUTTERFLY_DETAIL_IF_COMPILED(BUTTERFLY_DETAIL_FACTORIZE_ENTRIES)

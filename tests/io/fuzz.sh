@@ -36,7 +36,7 @@ octave 'permutation matrix' '# size: 2\n# orient: c\n2\n1'
 octave range '1 5 2'
 printf '\x93NUMPY\x01\x00\x33\x00%s12345678' \
   "{'descr':'<f2','fortran_order':False,'shape':(2,2)}" >corpus/npy
-if ! ./fuzz corpus -seed=1 -max_len=2048 -malloc_limit_mb=64 -timeout=10 \
+if ! ./fuzz corpus -seed=1 -max_len=4096 -malloc_limit_mb=64 -timeout=10 \
   -max_total_time="${1:-60}" >fuzz.log 2>&1; then
   tail -n 60 fuzz.log
   exit 1

@@ -9,7 +9,8 @@
 
 namespace {
 
-/// One of each form: the rank-one network, interpolative blocks, and plain blocks with strides.
+/// One of each form: the rank-one network, interpolative blocks, plain blocks with strides, and a
+/// program.
 template <class Scalar>
 std::vector<ButterflyMatrix<Scalar>> one_of_each_kind() {
   Options options;
@@ -19,7 +20,8 @@ std::vector<ButterflyMatrix<Scalar>> one_of_each_kind() {
   const ClusterTree cols = ClusterTree::natural(9);
   return {ButterflyMatrix<Scalar>(random_network<Scalar>(8)).adjoint(),
           factorize(a, rows, cols, options).matrix,
-          monarch(a, rows.partition(1), cols.partition(1)).transpose()};
+          monarch(a, rows.partition(1), cols.partition(1)).transpose(),
+          ButterflyMatrix<Scalar>(random_program<Scalar>(5, 6)).conjugate()};
 }
 
 template <class Scalar>
@@ -103,12 +105,30 @@ TEST_CASE("saving follows a link, and keeps the old file's permissions", "[io]")
   CHECK(fs::status(path).permissions() == (fs::perms::owner_read | fs::perms::owner_write));
 }
 
+TEST_CASE("a file has the oldest version that holds its form", "[io]") {
+  constexpr std::size_t version_offset = 8;
+  std::string versions;
+  for (const auto& b : one_of_each_kind<double>())
+    versions += std::to_string(detail::SavedWriter().bytes_of(b)[version_offset]);
+  CHECK(versions == "1112");
+}
+
+TEST_CASE("a saved program whose step reads what it writes is refused", "[io]") {
+  auto program = random_program<double>(5, 6);
+  detail::BlockFactor<double>& factor = program.steps[2].factor;
+  factor.indices[0] = static_cast<std::uint32_t>(factor.blocks.back().rows.first);
+  CHECK_FAILS(std::runtime_error,
+              load_bytes<double>(detail::SavedWriter().bytes_of(ButterflyMatrix<double>(program))),
+              "reads what it writes");
+}
+
 // The fixtures never change: they stand for the files that users have saved.
-TEST_CASE("files of format version 1 open", "[io]") {
-  for (const char* name : {"network_real64", "network_complex32_adjoint", "interpolative_complex64",
-                           "monarch_real32_transposed"}) {
+TEST_CASE("files of every format version open", "[io]") {
+  for (const char* name :
+       {"v1_network_real64", "v1_network_complex32_adjoint", "v1_interpolative_complex64",
+        "v1_monarch_real32_transposed", "v2_program_real64", "v2_program_complex32_adjoint"}) {
     CAPTURE(name);
-    const std::string stem = detail::join(BUTTERFLY_FIXTURES, "/v1_", name);
+    const std::string stem = detail::join(BUTTERFLY_FIXTURES, '/', name);
     CHECK(distance(load<Complex>(stem + ".bfly").to_dense(), read_matrix<Complex>(stem + ".csv")) <
           1e-14);
   }

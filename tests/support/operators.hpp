@@ -2,6 +2,7 @@
 #pragma once
 
 #include <butterfly/matrix/butterfly_matrix.hpp>
+#include <butterfly/structure/levels.hpp>
 
 #include "testing.hpp"
 
@@ -30,6 +31,62 @@ detail::Network<Scalar> random_network(Index n, std::uint64_t seed = 0) {
     }
   }
   return network;
+}
+
+/// Has all that a hierarchical form has: an interpolative basis on each side, the one transposed,
+/// and between them blocks that overlap, and read both the input and the basis.
+template <class Scalar>
+detail::BlockProgram<Scalar> random_program(Index rows, Index cols) {
+  constexpr Index blocks_per_step = 8;
+  Random random(rows);
+  const detail::Span input{0, cols};
+  const detail::Span output{cols, rows};
+  const detail::Span column_basis{cols + rows, cols / 2};
+  const detail::Span row_basis{cols + rows + cols / 2, rows / 2};
+  detail::BlockProgram<Scalar> program{
+      random.permutation(cols), random.permutation(rows), row_basis.first + row_basis.count, {}};
+  // Where blocks overlap, their entries then add up alike in any precision.
+  const auto sixteenths = [&] { return static_cast<double>(random.below(33) - 16) / 16; };
+  const auto add_step = [&](detail::Span to, detail::Span from, bool is_basis, bool transposed) {
+    detail::BlockFactor<Scalar> factor(program.width, is_basis);
+    for (Index k = 0; k < blocks_per_step; ++k) {
+      const Index count = 1 + random.below(std::min(to.count, from.count - 1) / 2 + 1);
+      const detail::Block block = factor.append_block(
+          {to.first + random.below(to.count - count + 1), count, 1}, (from.count - count + 1) / 2);
+      const Indices order = random.permutation(from.count);
+      for (Index j = 0; j < factor.passed(block) + block.cols; ++j)
+        factor.indices_of(block)[j] = static_cast<std::uint32_t>(from.first + order[j]);
+      for (Index j = 0; j < count * block.cols; ++j) {
+        const double real = sixteenths();
+        factor.values_of(block)[j] = detail::from_parts<Scalar>(real, sixteenths());
+      }
+    }
+    factor.rows = program.width;
+    factor.allocate();
+    program.steps.push_back({std::move(factor), transposed});
+  };
+  add_step(column_basis, input, true, false);
+  add_step(row_basis, column_basis, false, false);
+  add_step(output, input, false, false);
+  add_step(row_basis, output, true, true);
+  return program;
+}
+
+/// The matrix of a program, by its definition, with none of the kernels.
+template <class Scalar>
+Eigen::MatrixXcd run_plainly(const detail::BlockProgram<Scalar>& program) {
+  const Index cols = length(program.input);
+  Eigen::MatrixXcd z = Eigen::MatrixXcd::Zero(program.width, cols);
+  for (Index i = 0; i < cols; ++i) z(i, program.input[i]) = 1;
+  for (const detail::ProgramStep<Scalar>& step : program.steps) {
+    step.factor.for_each_entry([&](Index i, Index j, Scalar value) {
+      if (step.transposed) std::swap(i, j);
+      for (Index k = 0; k < cols; ++k) z(i, k) += Complex(value) * z(j, k);
+    });
+  }
+  Eigen::MatrixXcd a(length(program.output), cols);
+  for (Index i = 0; i < a.rows(); ++i) a.row(program.output[i]) = z.row(cols + i);
+  return a;
 }
 
 /// Q^T factor(0) ... P X, entry by entry, with none of the kernels.

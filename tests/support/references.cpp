@@ -36,6 +36,8 @@ double sweep_loss(const std::vector<Eigen::MatrixXcd>& nodes, Index rank) {
 
 }  // namespace
 
+double norm_of(const Dense& a) { return a.value.norm(); }
+
 double distance(const Dense& found, const Dense& expected) {
   if (found.value.rows() != expected.value.rows() || found.value.cols() != expected.value.cols()) {
     return std::numeric_limits<double>::infinity();

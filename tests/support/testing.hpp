@@ -73,6 +73,7 @@ struct Dense {
 
 /// |found - expected| / |expected|, free of overflow. Infinite when the shapes differ.
 double distance(const Dense& found, const Dense& expected);
+double norm_of(const Dense& a);
 Eigen::MatrixXcd product(const Dense& a, const Dense& b);
 Eigen::MatrixXcd submatrix(const Dense& a, const Indices& rows, const Indices& cols);
 /// What the best fit of this rank leaves out, as a squared norm, by an SVD.

@@ -24,6 +24,15 @@ struct Context {
       task(first, last);
     });
   }
+
+  /// The same for one index at a time, with the progress bar following them.
+  BUTTERFLY_OUTLINE void for_steps(Index count, Index entries_each,
+                                   FunctionRef<void(Index)> task) const {
+    for_ranges(count, entries_each, [&](Index first, Index last) {
+      tracker.step(first, count).report();
+      for (Index k = first; k < last; ++k) task(k);
+    });
+  }
 };
 
 }  // namespace butterfly::detail

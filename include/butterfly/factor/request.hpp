@@ -10,6 +10,7 @@
 #include "butterfly/source/matrix_source.hpp"
 #include "butterfly/structure/levels.hpp"
 #include "butterfly/structure/orders.hpp"
+#include "butterfly/structure/points.hpp"
 
 namespace butterfly::detail {
 
@@ -39,6 +40,8 @@ struct Request {
   const MatrixSource<Scalar>& source;
   Goal goal;
   const Options& options;
+  /// The points of the rows and columns, as far as they are known or were found.
+  Geometry geometry{};
   /// Of a candidate that already meets the tolerance, so that hopeless work can be left out.
   Index bytes_to_beat = std::numeric_limits<Index>::max();
 };
@@ -46,6 +49,8 @@ struct Request {
 /// What a candidate's factors are.
 enum class FactorKind {
   butterfly,
+  on_grid,  ///< A butterfly on the trees of grid.hpp.
+  hierarchical,
   low_rank,  ///< One block, the whole matrix.
   dense,
 };

@@ -7,8 +7,9 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <vector>
 
-#include "butterfly/linalg/columns.hpp"
+#include "butterfly/linalg/pivoted_qr.hpp"
 
 namespace butterfly::detail {
 
@@ -48,6 +49,66 @@ Columns<Scalar> interpolate(const Columns<Scalar>& rows, Index k, Index first_in
     }
   }
   return carried;
+}
+
+/// The interpolative decomposition of a block's m columns, by pivoted QR. Returns its rank k.
+///
+/// Column order[k + j] is the sum over i of values[j k + i] times column order[i], but for at most
+/// `enough` energy in all, unless k is `most`.
+template <class Scalar>
+Index decompose(Columns<Scalar> block, double enough, Index most, std::vector<std::uint32_t>& order,
+                std::vector<Scalar>& values) {
+  Columns<Scalar> rows;
+  const Index rank = length(pivoted_qr(block, enough, most, &rows)) - 1;
+  order.resize(block.count());
+  values.resize(rank * (block.count() - rank));
+  interpolate(rows, rank, 0, order.data(), values.data());
+  for (Scalar& value : values) value = conjugate(value);
+  return rank;
+}
+
+/// Turns the decomposition of columns that were multiplied by `weights` into that of the plain
+/// ones.
+///
+/// A column's weight is the norm of the combination that it stands for, by which an error in it
+/// grows. Returns the weights of the skeleton, which now stands for all.
+template <class Scalar>
+std::vector<double> remove_weights(const double* weights, Index rank,
+                                   const std::vector<std::uint32_t>& order,
+                                   std::vector<Scalar>& values) {
+  std::vector<double> grown(rank);
+  for (Index i = 0; i < rank; ++i) {
+    double growth = 1;
+    for (Index j = rank; j < length(order); ++j) {
+      Scalar& value = values[(j - rank) * rank + i];
+      growth += squared(value);
+      value *= weights[order[i]] / weights[order[j]];
+    }
+    grown[i] = weights[order[i]] * std::sqrt(growth);
+  }
+  return grown;
+}
+
+struct Residual {
+  double misfit = 0;
+  double energy = 0;
+};
+
+/// What such a decomposition leaves of other rows of the same columns, and their whole energy.
+template <class Scalar>
+Residual residual_of(const Matrix<Scalar>& rows, Index rank,
+                     const std::vector<std::uint32_t>& order, const std::vector<Scalar>& values) {
+  Columns<Scalar> ordered(rows.rows(), rows.cols());
+  std::vector<Scalar> weights(rank);
+  Residual residual;
+  for (Index j = 0; j < rows.cols(); ++j) {
+    for (Index i = 0; i < rows.rows(); ++i) ordered[j].set(i, rows(i, order[j]));
+    residual.energy += energy_of(ordered[j], ordered.padded());
+    if (j < rank) continue;
+    for (Index k = 0; k < rank; ++k) weights[k] = -values[(j - rank) * rank + k];
+    residual.misfit += add_combination(ordered[j], ordered, weights.data(), rank);
+  }
+  return residual;
 }
 
 }  // namespace butterfly::detail

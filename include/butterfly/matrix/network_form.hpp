@@ -25,6 +25,15 @@ class NetworkForm final : public StoredForm<Scalar> {
     product_.apply(variant, x, y, threads);
   }
 
+  std::vector<Scalar> lines(bool are_rows, const Indices& indices, int /*threads*/) const override {
+    std::vector<Scalar> all;
+    for (const Index index : indices) {
+      const std::vector<Scalar> one = line(are_rows, index);
+      all.insert(all.end(), one.begin(), one.end());
+    }
+    return all;
+  }
+
   FactorEntries<Scalar> factor(Variant variant, Index l) const override {
     const Network<Scalar> network = variant_of(network_, variant);
     const Index t = network.stages() - 1 - l;
@@ -45,7 +54,7 @@ class NetworkForm final : public StoredForm<Scalar> {
 
   /// In O(N), since one path leads from each input to each output. A product would first lay out a
   /// second copy of the coefficients.
-  std::vector<Scalar> line(bool is_row, Index index) const override {
+  std::vector<Scalar> line(bool is_row, Index index) const {
     const Indices& starts = is_row ? network_.output : network_.input;
     const Indices& ends = is_row ? network_.input : network_.output;
     Indices reached(ends.size(), std::find(starts.begin(), starts.end(), index) - starts.begin());

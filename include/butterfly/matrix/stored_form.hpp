@@ -95,14 +95,17 @@ class StoredForm {
   virtual Indices row_order(Variant variant) const = 0;
   virtual Indices column_order(Variant variant) const = 0;
 
-  /// One row or one column of the operator as it is stored.
-  virtual std::vector<Scalar> line(bool is_row, Index index) const {
-    std::vector<Scalar> unit(is_row ? facts_.rows : facts_.cols, Scalar{0});
-    std::vector<Scalar> image(is_row ? facts_.cols : facts_.rows);
-    unit[index] = 1;
-    apply({is_row}, {unit.data(), length(unit), 1, 1, 0}, {image.data(), length(image), 1, 1, 0},
-          1);
-    return image;
+  /// Some rows or some columns of the operator as it is stored, one after the other.
+  virtual std::vector<Scalar> lines(bool are_rows, const Indices& indices, int threads) const {
+    const Index count = length(indices);
+    const Index from = are_rows ? facts_.rows : facts_.cols;
+    const Index to = are_rows ? facts_.cols : facts_.rows;
+    std::vector<Scalar> units(from * count, Scalar{0});
+    std::vector<Scalar> images(to * count);
+    for (Index k = 0; k < count; ++k) units[k * from + indices[k]] = 1;
+    apply({are_rows}, {units.data(), from, count, 1, from}, {images.data(), to, count, 1, to},
+          threads);
+    return images;
   }
 
  protected:

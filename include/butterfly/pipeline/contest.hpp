@@ -17,10 +17,16 @@
 BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 
+struct KnownTrees {
+  Orders orders;
+  Geometry geometry;
+};
+
 template <class Scalar>
 struct Winner {
   Candidate<Scalar> candidate;
   Proposal proposal;
+  Geometry geometry;
   Method method;        ///< Of the last search that ran.
   bool saw_only_zeros;  ///< Where the best candidate was checked against samples.
   bool ran_out_of_budget;
@@ -33,13 +39,15 @@ class Contest {
       : tables_(tables), request_(request), source_(request.source), context_(context) {}
 
   /// With known trees there is no search. There is always a winner, if only the zero operator.
-  Winner<Scalar> run(const std::optional<Orders>& known_trees) && {
+  Winner<Scalar> run(const std::optional<KnownTrees>& known_trees) && {
     bool ran_out_of_budget = false;
+    if (known_trees) request_.geometry = known_trees->geometry;
     try {
       if (source_.in_memory() == nullptr && context_.tracker.cancelled()) throw Cancelled();
       if (source_.in_memory() == nullptr) (void)source_.scale();  // Before any threads race for it.
+      locate();
       if (known_trees) {
-        factor({*known_trees}, context_.tracker.part(0, 1, "factoring"));
+        factor({known_trees->orders}, context_.tracker.part(0, 1, "factoring"));
       } else {
         search();
       }
@@ -52,14 +60,23 @@ class Contest {
     const bool was_sampled = best_ && source_.in_memory() == nullptr;
     const bool saw_only_zeros = was_sampled && best_->misfit.typical_entry == 0;
     if (was_sampled && best_->misfit.error > 1) best_.reset();  // The zero operator is nearer.
-    return {best_ ? std::move(*best_) : zero_candidate(), std::move(proposals_[winner_]), method_,
-            saw_only_zeros, ran_out_of_budget};
+    return {best_ ? std::move(*best_) : zero_candidate(),
+            std::move(proposals_[winner_]),
+            request_.geometry,
+            method_,
+            saw_only_zeros,
+            ran_out_of_budget};
   }
 
  private:
   Situation situation() const {
-    return {request_.options.method, request_.goal,
-            has_rank_one_shape(source_.rows(), source_.cols()), proposals_};
+    return {request_.options.method,
+            request_.goal,
+            has_rank_one_shape(source_.rows(), source_.cols()),
+            request_.geometry,
+            proposals_,
+            best_ && meets_tolerance(request_.goal, score_of(*best_)) ? std::optional(best_->kind)
+                                                                      : std::nullopt};
   }
 
   bool is_over() const {
@@ -69,6 +86,20 @@ class Contest {
   /// A row has random numbers of its own, so that its work does not depend on the rows before.
   Context context_for(Index stream, Tracker tracker) const {
     return {context_.random.fork(stream), context_.threads, tracker};
+  }
+
+  /// Looks for a sharp diagonal, on which the conditions in the plan depend.
+  void locate() {
+    // A tenth of the tolerance, about what the fit of a single block keeps to.
+    constexpr double strictness = 0.01;
+    if (!situation().allows_blocks()) return;
+    const double share =
+        std::max(strictness * squared(*request_.goal.tolerance), squared(rounding_error<Scalar>));
+    until_cancelled([&] {
+      request_.geometry = find_geometry<Wide<Scalar>>(
+          source_, request_.geometry, share * source_.energy() / source_.entry_count(),
+          context_for(-2, context_.tracker.part(0, 0, "searching")));
+    });
   }
 
   void search() {
@@ -118,11 +149,11 @@ class Contest {
 
   /// Picks the trees to report when no factorizer has offered anything: the first proposal that
   /// suits any rank, or else the known trees, or else the given order.
-  void settle_on_some_trees(const std::optional<Orders>& known_trees) {
+  void settle_on_some_trees(const std::optional<KnownTrees>& known_trees) {
     while (winner_ < length(proposals_) && !proposals_[winner_].suits_any_rank) ++winner_;
     if (winner_ < length(proposals_)) return;
     proposals_.push_back(
-        {known_trees ? *known_trees : given_order(source_.rows(), source_.cols())});
+        {known_trees ? known_trees->orders : given_order(source_.rows(), source_.cols())});
   }
 
   /// Lets the dense matrix compete. Its score is known beforehand, so it is built only if it wins.

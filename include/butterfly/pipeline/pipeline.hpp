@@ -19,14 +19,19 @@
 BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 
+inline KnownTrees known_trees_of(const ClusterTree& rows, const ClusterTree& cols) {
+  return {{rows.order(), cols.order()},
+          on_one_scale({Carried::points(rows), Carried::points(cols)})};
+}
+
 /// Throws std::invalid_argument unless the options and the trees suit a matrix of that shape.
 inline void check_request(const char* function, Index rows, Index cols, bool in_memory,
-                          const std::optional<Orders>& trees, const Options& options) {
+                          const std::optional<KnownTrees>& trees, const Options& options) {
   check_options(function, options);
   const Method method = options.method;
   if (trees) {
-    require_covers(function, "row_tree", length(trees->rows), rows, "rows");
-    require_covers(function, "column_tree", length(trees->cols), cols, "columns");
+    require_covers(function, "row_tree", length(trees->orders.rows), rows, "rows");
+    require_covers(function, "column_tree", length(trees->orders.cols), cols, "columns");
   } else if (!in_memory && method != Method::automatic) {
     reject(function, "options.method is ", to_string(method),
            ", which needs the whole matrix; it must be automatic");
@@ -58,8 +63,8 @@ Status status_of(const Request<Scalar>& request, const Winner<Scalar>& winner,
 
 template <class Scalar>
 Factorization<Scalar> run_contest(const Tables<Scalar>& tables, const MatrixSource<Scalar>& source,
-                                  const std::optional<Orders>& known_trees, const Options& options,
-                                  const Context& context) {
+                                  const std::optional<KnownTrees>& known_trees,
+                                  const Options& options, const Context& context) {
   const Request<Scalar> request{source, goal_of(options), options};
   Winner<Scalar> winner = Contest<Scalar>(tables, request, context).run(known_trees);
   Candidate<Scalar>& found = winner.candidate;
@@ -73,6 +78,8 @@ Factorization<Scalar> run_contest(const Tables<Scalar>& tables, const MatrixSour
   result.level_reports = std::move(found.levels);
   result.row_tree = ClusterTree::from_order(std::move(winner.proposal.trees.rows));
   result.column_tree = ClusterTree::from_order(std::move(winner.proposal.trees.cols));
+  Carried::points(result.row_tree) = winner.geometry.rows;
+  Carried::points(result.column_tree) = winner.geometry.cols;
   result.levels = std::move(winner.proposal.levels);
   if (!known_trees) result.method = winner.method;
   return result;
@@ -80,8 +87,8 @@ Factorization<Scalar> run_contest(const Tables<Scalar>& tables, const MatrixSour
 
 template <class Scalar>
 Factorization<Scalar> result_for(const DenseSource<Scalar>& source,
-                                 const std::optional<Orders>& known_trees, const Options& options,
-                                 Context context) {
+                                 const std::optional<KnownTrees>& known_trees,
+                                 const Options& options, Context context) {
   context.threads = options.threads;
   return run_contest<Scalar>(tables_without<Scalar, Needs::samples>, source, known_trees, options,
                              context);
@@ -108,8 +115,8 @@ bool fits_whole(const MatrixSource<Scalar>& source) {
 
 template <class Scalar>
 Factorization<Scalar> result_for(CallbackSource<Scalar>& source,
-                                 const std::optional<Orders>& known_trees, const Options& options,
-                                 Context context) {
+                                 const std::optional<KnownTrees>& known_trees,
+                                 const Options& options, Context context) {
   // Sampling leaves enough of the budget to read all, unless it would then have less than this
   // share of the matrix for itself.
   constexpr double least_sampled_share = 0.5;
@@ -159,7 +166,8 @@ Factorization<Scalar> result_for(CallbackSource<Scalar>& source,
 
 /// The arguments must have passed check_request.
 template <class Scalar, class AnySource>
-Factorization<Scalar> factorize_source(AnySource& source, const std::optional<Orders>& known_trees,
+Factorization<Scalar> factorize_source(AnySource& source,
+                                       const std::optional<KnownTrees>& known_trees,
                                        const Options& options) {
   const auto began = std::chrono::steady_clock::now();
   const auto report = [&](const char* stage, double fraction) {

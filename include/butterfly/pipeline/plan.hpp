@@ -6,14 +6,18 @@
 #include <algorithm>
 #include <array>
 #include <cstddef>
+#include <optional>
 
 #include "butterfly/factor/any_rank.hpp"
 #include "butterfly/factor/any_rank_sampled.hpp"
+#include "butterfly/factor/blocks.hpp"
+#include "butterfly/factor/grid.hpp"
 #include "butterfly/factor/rank_one.hpp"
 #include "butterfly/search/alternating.hpp"
 #include "butterfly/search/multiscale.hpp"
 #include "butterfly/search/nested.hpp"
 #include "butterfly/search/sampled/exact.hpp"
+#include "butterfly/search/sampled/landmarks.hpp"
 #include "butterfly/search/sampled/smooth.hpp"
 
 BUTTERFLY_BEGIN_CONTROL_CODE
@@ -24,11 +28,19 @@ struct Situation {
   Method method;
   Goal goal;
   bool has_rank_one_shape;
-  const Proposals& proposals;  ///< So far. A factorizer's is the last.
+  const Geometry& geometry;
+  const Proposals& proposals;        ///< So far. A factorizer's is the last.
+  std::optional<FactorKind> within;  ///< Of the best candidate, if it meets a tolerance.
 
   bool asks(Method asked) const { return method == asked; }
   /// The paper's model is all that is wanted.
   bool wants_rank_one() const { return has_rank_one_shape && goal.is_rank_one(); }
+  /// The hierarchical form has no one rank to cap.
+  bool allows_blocks() const { return goal.tolerance && !goal.rank; }
+  /// From samples, a plain butterfly would then only spend the budget.
+  bool points_suffice() const {
+    return within == FactorKind::hierarchical || within == FactorKind::on_grid;
+  }
   const Proposal& proposal() const { return proposals.back(); }
 };
 
@@ -73,10 +85,13 @@ inline bool given_order_competes(const Situation& s) {
 /// known trees do, which is why no result is worse than with it. It comes last, because a final
 /// candidate makes it needless, and factoring a shuffled order can be costly.
 template <class Scalar>
-constexpr std::array<SearchRow<Scalar>, 7> searches{{
+constexpr std::array<SearchRow<Scalar>, 8> searches{{
     {Needs::samples, [](const Situation& s) { return s.has_rank_one_shape; },  //
      exact_search<Scalar>, Method::automatic, 0.5, 0.6},
-    {Needs::samples, [](const Situation&) { return true; },  //
+    {Needs::either,
+     [](const Situation& s) { return s.asks(Method::automatic) && s.geometry.has_sharp_diagonal; },
+     landmark_search<Scalar>, Method::automatic, 0.7, 0.1},
+    {Needs::samples, [](const Situation& s) { return !s.points_suffice(); },  //
      smooth_search<Scalar>, Method::automatic, 0.8, 0.1},
     {Needs::memory,
      [](const Situation& s) {
@@ -102,9 +117,13 @@ inline bool any_rank_applies(const Situation& s) {
   return !s.wants_rank_one() && s.proposal().suits_any_rank;
 }
 
+inline bool grid_applies(const Situation& s) {
+  return s.allows_blocks() && s.geometry.is_one_space() && !s.geometry.has_sharp_diagonal;
+}
+
 /// Each proposal goes to these in turn, until a candidate is final.
 template <class Scalar>
-constexpr std::array<FactorizerRow<Scalar>, 4> factorizers{{
+constexpr std::array<FactorizerRow<Scalar>, 8> factorizers{{
     {Needs::memory,
      [](const Situation& s) {
        return s.wants_rank_one() || (s.has_rank_one_shape && s.proposal().suits_rank_one);
@@ -114,8 +133,21 @@ constexpr std::array<FactorizerRow<Scalar>, 4> factorizers{{
     {Needs::samples,
      [](const Situation& s) { return s.wants_rank_one() || !s.proposal().suits_any_rank; },
      factor_rank_one_from_samples<Scalar>},
+    {Needs::either,
+     [](const Situation& s) { return any_rank_applies(s) && s.geometry.has_sharp_diagonal; },
+     factor_blocks<Scalar>},
+    {Needs::memory, grid_applies, factor_on_grid<Scalar, factor_any_rank<Scalar>>},
+    {Needs::samples, grid_applies, factor_on_grid<Scalar, factor_any_rank_from_samples<Scalar>>},
     {Needs::memory, any_rank_applies, factor_any_rank<Scalar>},
-    {Needs::samples, any_rank_applies, factor_any_rank_from_samples<Scalar>},
+    {Needs::samples, [](const Situation& s) { return any_rank_applies(s) && !s.points_suffice(); },
+     factor_any_rank_from_samples<Scalar>},
+    // A diagonal that is sharp only in places may show in no other way than by that failure.
+    {Needs::samples,
+     [](const Situation& s) {
+       return s.allows_blocks() && !s.within && s.geometry.is_one_space() &&
+              !s.geometry.has_sharp_diagonal;
+     },
+     factor_blocks<Scalar>},
 }};
 
 /// Both tables, with the rows emptied that need what a source lacks.

@@ -68,6 +68,11 @@ class StructureTest {
       return is_small(bytes_of_row_starts()) ? Structure::sparse : Structure::none;
     }
     if (may_be_simple && result_.kind == FactorKind::low_rank) return Structure::low_rank;
+    // Independent entries have no distant blocks of low rank, however their sizes vary.
+    constexpr double close_fit = 0.01;
+    if (result_.kind == FactorKind::hierarchical && error_ <= std::max(tolerance_, close_fit) &&
+        beats_white_noise(error_))
+      return Structure::hierarchical;
     if (!may_be_simple && !beats_white_noise(error_)) return Structure::none;
     for (const Step step : steps) {
       const Sample sample(source_, step.side, result_.misfit.typical_entry, Random(step.side));
@@ -76,7 +81,8 @@ class StructureTest {
           source_.entries_left() < product_of(growth * step.side, growth * step.side);
       if (beats_independent_entries(sample, catchable_share(sample),
                                     sample.is_whole() ? 1 : step.doubt)) {
-        return Structure::butterfly;
+        return result_.kind == FactorKind::hierarchical ? Structure::hierarchical
+                                                        : Structure::butterfly;
       }
       if (is_last) return last_resort(sample, may_be_simple);
     }

@@ -25,7 +25,7 @@ class CallbackSource final : public MatrixSource<Scalar> {
   double energy() const override {
     if (!energy_) {
       const MeanSquares means =
-          estimate_mean_squares<Scalar>(*this, nullptr, lines_per_pass / 2, random_.fork(1));
+          estimate_mean_squares<Scalar>(*this, nullptr, lines_per_pass / 2, random_.fork(1), 1);
       energy_ = means.matrix.mean() * this->entry_count();
     }
     return *energy_;
@@ -37,7 +37,7 @@ class CallbackSource final : public MatrixSource<Scalar> {
     constexpr double standard_errors = 3;
     constexpr double least_margin = 1.2;  // On the energy, for what no line has met.
     const auto [matrix, difference] =
-        estimate_mean_squares<Scalar>(*this, &b, lines_per_pass, context.random);
+        estimate_mean_squares<Scalar>(*this, &b, lines_per_pass, context.random, context.threads);
     if (matrix.mean() == 0) return {1, 1, 0};
     const double most = difference.mean() + standard_errors * difference.standard_error();
     // A lucky hit on a peak overstates the matrix's energy. As a ratio, the bound stays positive.

@@ -5,6 +5,7 @@
 #include <optional>
 #include <vector>
 
+#include "butterfly/source/lines.hpp"
 #include "butterfly/source/matrix_source.hpp"
 
 namespace butterfly::detail {
@@ -32,17 +33,13 @@ class DenseSource final : public MatrixSource<Scalar> {
     // The forward product is the quicker one, unless the other side has far fewer vectors.
     const bool flip = a_.cols > 2 * a_.rows;
     const Scaled<Scalar> a = flip ? this->scaled().transposed() : this->scaled();
-    const Variant variant = Stored::variant(flip ? b.transpose() : b);
     const Index rows = a.view.rows;
     const Index cols = a.view.cols;
     std::vector<double> sums((cols + step - 1) / step, 0.0);
     const auto compare = [&](Index first, Index last) {
       const Index count = last - first;
-      std::vector<Scalar> units(cols * count, Scalar{0});
-      std::vector<Scalar> image(rows * count);
-      for (Index j = 0; j < count; ++j) units[j * cols + first + j] = 1;
-      Stored::form(b)->apply(variant, {units.data(), cols, count, 1, cols},
-                             {image.data(), rows, count, 1, rows}, 1);
+      const std::vector<Scalar> image =
+          Stored::form(b)->lines(flip, consecutive_indices(first, last), 1);
       for (Index j = 0; j < count; ++j) {
         for (Index i = 0; i < rows; ++i) {
           const Scalar difference = a.view(i, first + j) - image[j * rows + i];
@@ -77,8 +74,7 @@ std::vector<Scalar> read_whole(const MatrixSource<Scalar>& source, const Context
   const Index rows = source.rows();
   std::vector<Scalar> whole(rows * source.cols());
   context.for_ranges(source.cols(), rows, [&](Index first, Index last) {
-    Submatrix<Wide<Scalar>> band{first_indices(rows), Indices(last - first), {}};
-    std::iota(band.cols.begin(), band.cols.end(), first);
+    Submatrix<Wide<Scalar>> band{first_indices(rows), consecutive_indices(first, last), {}};
     source.read_unscaled(band);
     for (Index k = 0; k < band.entries.size(); ++k) {
       whole[first * rows + k] = static_cast<Scalar>(band.entries(k));

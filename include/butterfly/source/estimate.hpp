@@ -16,6 +16,7 @@
 #include <numeric>
 #include <vector>
 
+#include "butterfly/source/lines.hpp"
 #include "butterfly/source/matrix_source.hpp"
 
 namespace butterfly::detail {
@@ -85,13 +86,64 @@ bool is_in_doubt(const MeanSquares& means, const Profile& profile) {
              sharp_peak * std::accumulate(energies.begin(), energies.end(), 0.0);
 }
 
-/// From `lines_per_pass` lines in each pass. Without B, the difference is A.
+/// One line from each of `count` stretches of equal chance.
+inline Indices draw_lines(const std::vector<double>& chances, Index count, Random& random) {
+  Indices lines;
+  Index index = 0;
+  double passed = chances[0];
+  for (Index k = 0; k < count; ++k) {
+    const double target = (static_cast<double>(k) + random.uniform()) / static_cast<double>(count);
+    while (passed < target && index + 1 < length(chances)) passed += chances[++index];
+    lines.push_back(index);
+  }
+  return lines;
+}
+
+/// Adds the energies of A and A - B in some lines to the means, and to the profile across them.
+template <class Scalar>
+void measure_lines(SourceLines<Wide<Scalar>> side, const ButterflyMatrix<Scalar>* b,
+                   const Indices& lines, const std::vector<double>& chances, int threads,
+                   MeanSquares& means, Profile& across) {
+  constexpr Index places_per_task = 1024;
+  const Index places = side.places();
+  const std::vector<Scalar> fitted = b != nullptr
+                                         ? Stored::form(*b)->lines(side.are_rows, lines, threads)
+                                         : std::vector<Scalar>(length(lines) * places);
+  // For each task and line, the two energies.
+  std::vector<std::array<double, 2>> sums((places / places_per_task + 1) * length(lines));
+  parallel_ranges(places, places_per_task, threads, [&](Index first, Index last) {
+    Submatrix<Wide<Scalar>> block;
+    const View<Wide<Scalar>> entries = side.read(lines, consecutive_indices(first, last), block);
+    for (Index k = 0; k < length(lines); ++k) {
+      std::array<double, 2>& sum = sums[first / places_per_task * length(lines) + k];
+      for (Index i = first; i < last; ++i) {
+        const Wide<Scalar> entry = entries(k, i - first);
+        const double rest =
+            squared(entry - Wide<Scalar>(fitted[k * places + i]) * side.source->scale());
+        sum = {sum[0] + squared(entry), sum[1] + rest};
+        across.matrix[i] += squared(entry);
+        across.difference[i] += rest;
+      }
+    }
+  });
+  for (Index k = 0; k < length(lines); ++k) {
+    std::array<double, 2> sum{};
+    for (Index at = k; at < length(sums); at += length(lines))
+      sum = {sum[0] + sums[at][0], sum[1] + sums[at][1]};
+    const double weight = 1 / (chances[lines[k]] * side.source->entry_count());
+    means.matrix.add(weight * sum[0]);
+    means.difference.add(weight * sum[1]);
+  }
+}
+
+/// From `lines_per_pass` lines in each pass, a multiple of four. Without B, the difference is A.
 template <class Scalar>
 MeanSquares estimate_mean_squares(const MatrixSource<Scalar>& source,
                                   const ButterflyMatrix<Scalar>* b, Index lines_per_pass,
-                                  Random random) {
-  constexpr int usual_passes = 4;  // Three guided ones home in on a peak from both sides.
-  constexpr int most_passes = 16;  // About a quarter of the entries that a sweep reads.
+                                  Random random, int threads) {
+  constexpr Index lines_at_once = 4;  // A panel of the product. More would only take memory.
+  constexpr int usual_passes = 4;     // Three guided ones home in on a peak from both sides.
+  constexpr int most_passes = 16;     // About a quarter of the entries that a sweep reads.
   std::array<Profile, 2> profiles{Profile(source.cols()), Profile(source.rows())};
   MeanSquares means;
   for (int pass = 0; pass < most_passes; ++pass) {
@@ -99,33 +151,10 @@ MeanSquares estimate_mean_squares(const MatrixSource<Scalar>& source,
     if (pass >= usual_passes && (b == nullptr || !is_in_doubt<Scalar>(means, profiles[pass % 2])))
       break;
     const std::vector<double> chances = profiles[pass % 2].chances();
-    Profile& across = profiles[1 - pass % 2];
-    Submatrix<Wide<Scalar>> line;
-    (of_rows ? line.cols : line.rows) = first_indices(length(across.matrix));
-    Index index = 0;
-    double passed = chances[0];
-    for (Index k = 0; k < lines_per_pass; ++k) {
-      // One line from each of some stretches of equal chance.
-      const double target =
-          (static_cast<double>(k) + random.uniform()) / static_cast<double>(lines_per_pass);
-      while (passed < target && index + 1 < length(chances)) passed += chances[++index];
-      (of_rows ? line.rows : line.cols).assign(1, index);
-      source.read(line);
-      const std::vector<Scalar> fitted = b != nullptr ? Stored::form(*b)->line(of_rows, index)
-                                                      : std::vector<Scalar>(across.matrix.size());
-      double matrix = 0;
-      double difference = 0;
-      for (Index i = 0; i < length(fitted); ++i) {
-        const double entry = squared(line.entries(i));
-        const double rest = squared(line.entries(i) - Wide<Scalar>(fitted[i]) * source.scale());
-        matrix += entry;
-        difference += rest;
-        across.matrix[i] += entry;
-        across.difference[i] += rest;
-      }
-      const double weight = 1 / (chances[index] * source.entry_count());
-      means.matrix.add(weight * matrix);
-      means.difference.add(weight * difference);
+    const Indices lines = draw_lines(chances, lines_per_pass, random);
+    for (auto first = lines.begin(); first != lines.end(); first += lines_at_once) {
+      measure_lines<Scalar>({&source, of_rows}, b, {first, first + lines_at_once}, chances, threads,
+                            means, profiles[1 - pass % 2]);
     }
   }
   return means;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <memory>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -10,6 +11,7 @@
 #include "butterfly/detail/checks.hpp"
 #include "butterfly/detail/view.hpp"
 #include "butterfly/structure/partition.hpp"
+#include "butterfly/structure/points.hpp"
 
 namespace butterfly {
 namespace detail {
@@ -90,6 +92,14 @@ void sort_into_kd_tree(View<Real> points, Index* leaves, Index count) {
   sort_into_kd_tree(points, leaves + (count + 1) / 2, count / 2);
 }
 
+/// The points that a tree carries, for the library's own use.
+struct Carried {
+  template <class Tree>
+  static auto& points(Tree& tree) {
+    return tree.points_;
+  }
+};
+
 }  // namespace detail
 
 /// A tree in which a node of s leaves has as children its first ceil(s / 2) leaves and the rest.
@@ -113,20 +123,24 @@ class ClusterTree {
   }
 
   /// The k-d tree of the rows of `points`, one point each: a node splits at the median of the axis
-  /// on which its points spread most. A complex coordinate counts as two.
+  /// on which its points spread most. A complex coordinate counts as two. The tree keeps a copy of
+  /// the points, from which a factorization learns which rows and columns are close.
   ///
   /// Throws std::invalid_argument unless the points are finite and there is at least one.
   template <class Derived>
   static ClusterTree from_points(const Eigen::DenseBase<Derived>& points) {
     const auto& storage = detail::stored(points);
     const auto view = detail::view_of(storage);
-    const auto wide = detail::widened(
-        view.transposed(), detail::checked_scale("ClusterTree::from_points", "points", view));
+    const double scale = detail::checked_scale("ClusterTree::from_points", "points", view);
+    const auto wide = detail::widened(view.transposed(), scale);
     const Index size = view.cols * detail::parts<typename Derived::Scalar>;
-    std::vector<Index> order = detail::first_indices(view.rows);
-    detail::sort_into_kd_tree<double>({detail::as_reals(wide.data()), view.rows, size, size, 1},
-                                      order.data(), view.rows);
-    return ClusterTree(std::move(order));
+    const double* const first = detail::as_reals(wide.data());
+    ClusterTree tree(detail::first_indices(view.rows));
+    detail::sort_into_kd_tree<double>({first, view.rows, size, size, 1}, tree.order_.data(),
+                                      view.rows);
+    tree.points_ = std::make_shared<const detail::Points>(
+        detail::Points{size, {first, first + size * view.rows}, scale});
+    return tree;
   }
 
   /// A tree that has each of `partitions` as the nodes of one depth, or none when they do not nest
@@ -191,9 +205,12 @@ class ClusterTree {
   friend bool operator!=(const ClusterTree& a, const ClusterTree& b) { return !(a == b); }
 
  private:
+  friend struct detail::Carried;
+
   explicit ClusterTree(std::vector<Index> order) : order_(std::move(order)) {}
 
   std::vector<Index> order_;
+  std::shared_ptr<const detail::Points> points_;
 };
 
 }  // namespace butterfly

@@ -20,9 +20,9 @@
 #include <limits>
 #include <utility>
 
+#include "butterfly/cluster/principal_axis_tree.hpp"
 #include "butterfly/search/proposal.hpp"
 #include "butterfly/search/sampled/smooth/neighbours.hpp"
-#include "butterfly/search/sampled/smooth/principal_axis_tree.hpp"
 #include "butterfly/search/sampled/smooth/roughness.hpp"
 
 namespace butterfly::detail {

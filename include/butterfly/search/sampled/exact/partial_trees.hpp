@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "butterfly/detail/context.hpp"
-#include "butterfly/search/sampled/lines.hpp"
+#include "butterfly/source/lines.hpp"
 #include "butterfly/structure/orders.hpp"
 
 namespace butterfly::detail::sampled_rank_one {

@@ -9,7 +9,7 @@
 
 #include "butterfly/detail/context.hpp"
 #include "butterfly/linalg/columns.hpp"
-#include "butterfly/search/sampled/lines.hpp"
+#include "butterfly/source/lines.hpp"
 #include "butterfly/structure/levels.hpp"
 
 namespace butterfly::detail::sampled_smooth {

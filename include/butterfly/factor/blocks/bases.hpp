@@ -1,0 +1,166 @@
+// One depth of a nested basis: each node keeps a skeleton of its children's active lines.
+//
+// Towards its whole far field, a node's other lines are combinations of its skeleton. So all its
+// distant blocks, and its ancestors', share one basis and are needed only between skeletons. This
+// is the H^2 form, with interpolative bases. For each node:
+//
+// 1. Read its active lines on a sample of its far field, with the weights of both.
+// 2. Pivoted QR picks the skeleton, and gives the combinations.
+// 3. Check them on a fresh sample. If that fits much worse, add it and repeat with twice as many.
+//
+// A node of m active lines reads O(m^2) entries, in O(m^3) time.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <numeric>
+#include <utility>
+#include <vector>
+
+#include "butterfly/factor/blocks/far_field.hpp"
+#include "butterfly/linalg/interpolative.hpp"
+#include "butterfly/linalg/pivoted_qr.hpp"
+#include "butterfly/matrix/chain/block_chain.hpp"
+#include "butterfly/source/lines.hpp"
+
+namespace butterfly::detail {
+
+/// What one block or one basis may leave out.
+struct Leeway {
+  double energy;    ///< Of the scaled entries.
+  double rounding;  ///< The share of its own energy that is noise, from the entries' precision.
+
+  double with(double own_energy) const { return std::max(energy, rounding * own_energy); }
+};
+
+/// Line order[rank + j] of a node is the sum over k of values[j rank + k] times line order[k].
+template <class Field>
+struct NodeSkeleton {
+  Index rank = 0;
+  std::vector<std::uint32_t> order;
+  std::vector<Field> values;
+};
+
+/// Entry (i, j) is that of line j of the span at place i of the sample, times both weights and
+/// `factor`.
+template <class Field>
+Matrix<Field> weighted_entries(SourceLines<Field> lines, const ActiveLines& active, Span span,
+                               const FarSample& sample, double factor) {
+  Submatrix<Field> block;
+  const View<Field> read = lines.read(active.indices_in(span), sample.indices, block);
+  Matrix<Field> entries(read.cols, read.rows);
+  for (Index j = 0; j < read.rows; ++j) {
+    for (Index i = 0; i < read.cols; ++i)
+      entries(i, j) = read(j, i) * (factor * active.weights[span.first + j] * sample.weights[i]);
+  }
+  return entries;
+}
+
+/// Of the weighted lines.
+template <class Field>
+NodeSkeleton<Field> node_skeleton(SourceLines<Field> lines, const ActiveLines& active, Span span,
+                                  const FarField& far_field, Leeway leeway, Random random) {
+  constexpr Index oversampling = 20;  // With fewer, small nodes mostly fail their first check.
+  // What fresh lines may leave, in leeways. Up to the first the fit stands. Up to the second it
+  // takes them in, and is then good enough without another check.
+  constexpr double agrees = 1.5;
+  constexpr double nearly_agrees = 10;
+  const Index m = span.count;
+  NodeSkeleton<Field> skeleton{0, std::vector<std::uint32_t>(m), {}};
+  std::iota(skeleton.order.begin(), skeleton.order.end(), 0U);
+  if (m == 0) return skeleton;
+  const Matrix<Field> certain = weighted_entries(lines, active, span, far_field.certain(), 1);
+  const double certain_energy = residual_of(certain, 0, skeleton.order, skeleton.values).energy;
+  Columns<Field> remote(0, m);
+  Index drawn = 0;  // The sums of squares of `remote` estimate so many times the true ones.
+  for (Index wanted = m + oversampling;; wanted = drawn) {
+    const bool is_whole = drawn + 2 * wanted >= far_field.remote_count();
+    if (is_whole) {
+      wanted = std::max<Index>(1, far_field.remote_count());
+      remote.reset(0, m);
+      drawn = 0;
+    }
+    const auto worth = static_cast<double>(wanted);
+    const Matrix<Field> fresh =
+        weighted_entries(lines, active, span, far_field.draw(wanted, random), std::sqrt(worth));
+    const Residual residual = residual_of(fresh, skeleton.rank, skeleton.order, skeleton.values);
+    const double allowed = leeway.with(certain_energy + residual.energy / worth);
+    const auto fits_within = [&, was_fitted = drawn > 0](double leeways) {
+      return was_fitted && residual.misfit <= leeways * worth * allowed;
+    };
+    if (fits_within(agrees)) break;
+    remote.append_rows(view_of(fresh));
+    drawn += wanted;
+    Columns<Field> sample = remote;
+    const Field unbias = 1 / std::sqrt(static_cast<double>(drawn));
+    for (Index j = 0; j < m; ++j) set_multiple(sample[j], unbias, sample[j], sample.padded());
+    sample.append_rows(view_of(certain));
+    skeleton.rank = decompose(std::move(sample), allowed, m, skeleton.order, skeleton.values);
+    if (is_whole || skeleton.rank == m || fits_within(nearly_agrees)) break;
+  }
+  return skeleton;
+}
+
+/// Appends a node's skeleton to `kept`, in the tree's order, and its block [I T] to `factor`.
+template <class Field>
+void add_skeleton(NodeSkeleton<Field> skeleton, const ActiveLines& active, Span span,
+                  ActiveLines& kept, BlockFactor<Field>& factor) {
+  const Index rank = skeleton.rank;
+  if (rank == 0) return;
+  const Block block =
+      factor.append_block({kept.first_position + kept.count(), rank, 1}, span.count - rank);
+  std::uint32_t* const indices = factor.indices_of(block);
+  const auto line = [&](Index j) { return span.first + static_cast<Index>(skeleton.order[j]); };
+  const std::vector<double> weights =
+      remove_weights(&active.weights[span.first], rank, skeleton.order, skeleton.values);
+  Indices sorted = first_indices(rank);
+  sort_by_key(sorted, {skeleton.order.begin(), skeleton.order.end()});
+  for (Index j = 0; j < span.count; ++j)
+    indices[j] = static_cast<std::uint32_t>(active.first_position + line(j < rank ? sorted[j] : j));
+  for (Index i = 0; i < rank; ++i) {
+    const Index own = line(sorted[i]);
+    for (Index j = 0; j < block.cols; ++j)
+      factor.values_of(block)[j * rank + i] = skeleton.values[j * rank + sorted[i]];
+    kept.places.push_back(active.places[own]);
+    kept.indices.push_back(active.indices[own]);
+    kept.weights.push_back(weights[sorted[i]]);
+  }
+}
+
+/// `active` and `across` are the lines of both trees that the depth below has kept.
+template <class Field>
+std::vector<NodeSkeleton<Field>> node_skeletons(SourceLines<Field> lines,
+                                                const BlockPartition& partition, int depth,
+                                                const ActiveLines& active,
+                                                const ActiveLines& across, Leeway leeway,
+                                                const Context& context) {
+  const ActiveSide own =
+      active_side(lines.are_rows ? partition.rows : partition.cols, active, depth);
+  const ActiveSide other =
+      active_side(lines.are_rows ? partition.cols : partition.rows, across, depth);
+  const Index nodes = power_of_two(depth);
+  std::vector<NodeSkeleton<Field>> skeletons(nodes);
+  const Index usual_lines = active.count() / nodes + 1;
+  context.for_steps(nodes, 16 * usual_lines * usual_lines, [&](Index node) {
+    const FarField far_field(own, other, depth, node);
+    skeletons[node] =
+        node_skeleton(lines, active, own.spans[node], far_field, leeway, context.random.fork(node));
+  });
+  return skeletons;
+}
+
+/// Replaces `active` by the skeletons, which are given positions from `first_position` on. Returns
+/// the factor from the lines before to them.
+template <class Field>
+BlockFactor<Field> keep_skeletons(const std::vector<NodeSkeleton<Field>>& skeletons, int depth,
+                                  Index first_position, ActiveLines& active) {
+  ActiveLines kept{active.leaf_count, {}, {}, {}, first_position};
+  BlockFactor<Field> factor(0, true);
+  for (Index node = 0; node < length(skeletons); ++node)
+    add_skeleton(skeletons[node], active, active.of_node(depth, node), kept, factor);
+  active = std::move(kept);
+  return factor;
+}
+
+}  // namespace butterfly::detail

@@ -1,0 +1,204 @@
+// A sample of a node's far field: the lines of the other tree that are distant from it, or from one
+// of its ancestors.
+//
+// The closest of them show the finest detail of a decaying kernel, and are few, so a uniform sample
+// would miss them. The remote ones hold most of the energy, and all the directions from which a
+// wave can come. So:
+//
+// 1. Cut the far field into strata, each no wider than its distance. Close lines stand alone.
+// 2. Always read the nearest lines, and those at the rim of the whole set, beyond which a fit
+//    would have to extrapolate.
+// 3. Of the draws from the others, a share is uniform. The rest go by a line's place in the order
+//    of distance, which means the same in any dimension, and at any density.
+//
+// Weights undo the chances, so a sum of squares over the sample estimates the one over the whole
+// far field.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <vector>
+
+#include "butterfly/factor/blocks/active_lines.hpp"
+#include "butterfly/factor/blocks/partition.hpp"
+
+namespace butterfly::detail {
+
+struct FarSample {
+  Indices indices;  ///< The user's.
+  std::vector<double> weights;
+};
+
+/// One tree at one depth.
+struct ActiveSide {
+  const PartitionSide& partition;
+  const ActiveLines& lines;
+  std::vector<Span> spans;  ///< The active lines of each node.
+  Indices rim;
+};
+
+/// Leja points among the lines: each has the largest product of distances from those before. They
+/// lie at the ends of curves and at the corners of areas.
+BUTTERFLY_OUTLINE inline Indices rim_of(const Balls& balls, const ActiveLines& lines) {
+  constexpr Index most = 6;
+  Indices rim;
+  std::vector<double> products(lines.count(), 1.0);
+  const double* last = balls.centre(0, 0);
+  while (length(rim) < most && lines.count() > 0) {
+    for (Index k = 0; k < lines.count(); ++k)
+      products[k] *= squared_distance(balls.point(lines.places[k]), last, balls.dimension());
+    const auto largest = std::max_element(products.begin(), products.end());
+    if (*largest == 0) break;
+    rim.push_back(largest - products.begin());
+    last = balls.point(lines.places[rim.back()]);
+  }
+  return rim;
+}
+
+BUTTERFLY_OUTLINE inline ActiveSide active_side(const PartitionSide& partition,
+                                                const ActiveLines& lines, int depth) {
+  ActiveSide side{partition, lines, std::vector<Span>(power_of_two(depth)),
+                  rim_of(partition.balls, lines)};
+  for (Index node = 0; node < length(side.spans); ++node)
+    side.spans[node] = lines.of_node(depth, node);
+  return side;
+}
+
+class FarField {
+ public:
+  BUTTERFLY_OUTLINE FarField(const ActiveSide& own, const ActiveSide& other, int depth, Index node)
+      : own_(own), other_(other), depth_(depth), node_(node) {
+    for (int d = depth; d > 0; --d) {
+      for (const Index partner : own.partition.distant[d][node >> (depth - d)])
+        stratify(d, partner);
+    }
+    // For each of the node's own lines. Inferred points may put a true neighbour further away.
+    const double nearest_share = own.partition.balls.are_inferred() ? 4 : 0.7;
+    rank_strata(static_cast<Index>(nearest_share * static_cast<double>(own.spans[node].count)));
+    take_rim();
+  }
+
+  /// The lines that are always read.
+  const FarSample& certain() const { return certain_; }
+  Index remote_count() const { return remote_count_; }
+
+  /// About `wanted` of the other lines, or all of them if that is their number.
+  BUTTERFLY_OUTLINE FarSample draw(Index wanted, Random& random) const {
+    constexpr double uniform_share = 0.35;
+    FarSample sample;
+    // The chances lie end to end, and each unit stretch of them gets one draw.
+    double passed = 0;
+    double next = random.uniform();
+    for (const auto& [span, guided] : strata_) {
+      if (span.count == 0) continue;
+      const auto lines = static_cast<double>(span.count);
+      const double chance =
+          static_cast<double>(wanted) * (uniform_share / static_cast<double>(remote_count_) +
+                                         (1 - uniform_share) * guided / lines);
+      if (wanted >= remote_count_ || chance >= 1) {
+        for (Index k = 0; k < span.count; ++k) take(span.first + k, 1, sample);
+        continue;
+      }
+      while (next < passed + chance * lines) {
+        const auto k = static_cast<Index>((next - passed) / chance);
+        take(span.first + std::min(span.count - 1, k), chance, sample);
+        next = std::floor(next) + 1 + random.uniform();
+      }
+      passed += chance * lines;
+    }
+    return sample;
+  }
+
+ private:
+  struct Stratum {
+    Span span;
+    double guided_chance;
+  };
+
+  void take(Index line, double chance, FarSample& sample) const {
+    sample.indices.push_back(other_.lines.indices[line]);
+    sample.weights.push_back(other_.lines.weights[line] / std::sqrt(chance));
+  }
+
+  /// From the nearest of the node's own active lines.
+  double distance_of(Index line) const {
+    const Balls& balls = own_.partition.balls;
+    const double* const point = other_.partition.balls.point(other_.lines.places[line]);
+    const Span span = own_.spans[node_];
+    double least = std::numeric_limits<double>::max();
+    for (Index k = span.first; k < span.first + span.count; ++k) {
+      least = std::min(
+          least, squared_distance(point, balls.point(own_.lines.places[k]), balls.dimension()));
+    }
+    return std::sqrt(least);
+  }
+
+  /// The active lines of the other tree's node `number` at depth d.
+  void stratify(int d, Index number) {
+    const Index first = other_.spans[number << (depth_ - d)].first;
+    const Span last = other_.spans[((number + 1) << (depth_ - d)) - 1];
+    const Index end = last.first + last.count;
+    if (first == end) return;
+    const Balls& balls = own_.partition.balls;
+    const double radius = other_.partition.balls.radius(d, number);
+    const double distance =
+        balls.distance(depth_, node_, other_.partition.balls.centre(d, number)) -
+        balls.radius(depth_, node_);
+    if (distance >= 2 * radius) {
+      strata_.push_back({{first, end - first}, 0});
+      distances_.push_back(distance);
+    } else if (d < depth_) {
+      stratify(d + 1, 2 * number);
+      stratify(d + 1, 2 * number + 1);
+    } else {
+      for (Index line = first; line < end; ++line) {
+        strata_.push_back({{line, 1}, 0});
+        distances_.push_back(distance_of(line));
+      }
+    }
+  }
+
+  /// Sets the nearest lines apart, and gives the strata their guided chances.
+  void rank_strata(Index most_nearest) {
+    Indices order = first_indices(length(strata_));
+    sort_by_key(order, distances_);
+    // The chance that a guided draw is not among the t nearest of the remote lines. With so slow a
+    // decay, each doubling of t gets nearly as many draws.
+    constexpr double decay = 0.15;
+    const auto beyond = [&](Index t) {
+      return std::pow(1 + static_cast<double>(t) / static_cast<double>(most_nearest + 1), -decay);
+    };
+    for (const Index k : order) {
+      Span& span = strata_[k].span;
+      if (remote_count_ == 0 && length(certain_.indices) + span.count <= most_nearest) {
+        for (; span.count > 0; --span.count) take(span.first++, 1, certain_);
+      }
+      strata_[k].guided_chance = beyond(remote_count_) - beyond(remote_count_ + span.count);
+      remote_count_ += span.count;
+    }
+    if (remote_count_ == 0) return;
+    for (Stratum& stratum : strata_) stratum.guided_chance /= 1 - beyond(remote_count_);
+  }
+
+  void take_rim() {
+    constexpr double rims = 128;  // One line there stands for this fraction of the remote ones.
+    for (const Stratum& stratum : strata_) {
+      for (const Index line : other_.rim) {
+        if (line >= stratum.span.first && line < stratum.span.first + stratum.span.count)
+          take(line, std::min(1.0, rims / static_cast<double>(remote_count_)), certain_);
+      }
+    }
+  }
+
+  const ActiveSide& own_;
+  const ActiveSide& other_;
+  int depth_;
+  Index node_;
+  std::vector<Stratum> strata_;  // In the tree's order, so that draws spread over all directions.
+  std::vector<double> distances_;
+  FarSample certain_;
+  Index remote_count_ = 0;
+};
+
+}  // namespace butterfly::detail

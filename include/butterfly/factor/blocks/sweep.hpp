@@ -1,0 +1,169 @@
+// One pass up the trees that builds the hierarchical form, for a kernel with a sharp diagonal.
+//
+// 1. Fit the close blocks, between the leaves' own lines.
+// 2. At each depth, from the leaves up, shrink the active lines of both trees to skeletons
+//    (bases.hpp), and fit that depth's distant blocks between the skeletons (couplings.hpp).
+//
+// For a smooth kernel the skeletons stay small, and the work is O(N). An oscillating one keeps
+// about two lines to a wavelength, and no fewer however large the node. From there on the active
+// lines stay as they are, and the blocks above are butterflies on them, in O(N log^2 N) at most.
+// docs/methods/blocks.md has the whole method.
+#pragma once
+
+#include <algorithm>
+#include <atomic>
+#include <cmath>
+#include <cstdint>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "butterfly/factor/blocks/assembly.hpp"
+
+BUTTERFLY_BEGIN_CONTROL_CODE
+namespace butterfly::detail {
+
+template <class Field>
+class BlockSweep {
+ public:
+  /// `leeway` is for the whole matrix.
+  BlockSweep(const EntrySource<Field>& source, const Orders& trees, const BlockPartition& partition,
+             Leeway leeway, Context context)
+      : source_(source),
+        trees_(trees),
+        partition_(partition),
+        leeway_(leeway),
+        context_(context),
+        rows_(all_lines(trees.rows, source.cols())),
+        cols_(all_lines(trees.cols, 0)),
+        assembly_(source.rows(), source.cols()),
+        sizes_(static_cast<double>(pair_count(partition.close))) {
+    for (int depth = 0; depth <= partition.depth; ++depth)
+      sizes_ += size_at(depth) * static_cast<double>(pair_count(partition.rows.distant[depth]));
+  }
+
+  BlockProgram<Field> run() && {
+    const int leaves = partition_.depth;
+    source_.require_entries(std::ldexp(source_.entry_count(), -2 * leaves) *
+                            static_cast<double>(pair_count(partition_.close)));
+    // Always read from both sides, since quadrature rules break the symmetry here and there.
+    couple(leaves, partition_.close, /*mirrors=*/false);
+    int top = 0;
+    while (top <= leaves && pair_count(partition_.rows.distant[top]) == 0) ++top;
+    bool bases_shrink = true;
+    for (int depth = leaves; depth >= top; --depth) {
+      if (bases_shrink) bases_shrink = shrink(depth);
+      couple(depth, partition_.rows.distant[depth], partition_.is_symmetric);
+    }
+    return std::move(assembly_).program(trees_);
+  }
+
+ private:
+  // The shares of the leeway. Each fit stops somewhere below its own, and leaves about a third of
+  // it.
+  static constexpr double bases_share = 0.12;  // For each tree.
+  static constexpr double area_share = 0.15;   // For blocks by their area, where noise lies.
+  static constexpr double size_share = 0.6;    // For blocks by their storage.
+
+  /// About what a block stores, in leaf blocks.
+  double size_at(int depth) const {
+    constexpr double growth = 1.3;  // From one depth to the one above: ranks grow slowly.
+    return std::pow(growth, partition_.depth - depth);
+  }
+
+  /// The next stretch of the progress bar, with random numbers of its own.
+  Context next_stage() {
+    constexpr double share = 0.12;  // Of what is left, since the lower depths take most.
+    const Tracker tracker = context_.tracker.part(0, share);
+    context_.tracker = context_.tracker.part(share, 1);
+    return {context_.random.fork(stage_++), context_.threads, tracker};
+  }
+
+  /// Returns whether the depth above is worth a try.
+  bool shrink(int depth) {
+    // The share of the lines that a depth keeps falls towards a half for a smooth kernel, and rises
+    // towards one for an oscillating one. Above this, the next depth would cost more than it saves.
+    constexpr double little_gain = 0.8;
+    constexpr double large_node = 32;     // A smaller one may be below the rank of a smooth kernel.
+    constexpr double largest_node = 512;  // The depth above would cost more than all the rest.
+    // Half is shared evenly by the depths, for noise. The rest halves with each, as their storage
+    // does.
+    const double share = 0.5 / partition_.depth + std::ldexp(0.25, depth - partition_.depth);
+    const Leeway leeway{std::ldexp(leeway_.energy * bases_share * share, -depth), leeway_.rounding};
+    const auto skeletons_of = [&](bool of_rows) {
+      return node_skeletons<Field>({&source_, of_rows}, partition_, depth, of_rows ? rows_ : cols_,
+                                   of_rows ? cols_ : rows_, leeway, next_stage());
+    };
+    const std::vector<NodeSkeleton<Field>> rows = skeletons_of(true);
+    const std::vector<NodeSkeleton<Field>> cols =
+        partition_.is_symmetric ? rows : skeletons_of(false);
+    const auto before = static_cast<double>(rows_.count() + cols_.count());
+    assembly_.add_basis(true, keep_skeletons(rows, depth, assembly_.width(), rows_));
+    assembly_.add_basis(false, keep_skeletons(cols, depth, assembly_.width(), cols_));
+    const auto after = static_cast<double>(rows_.count() + cols_.count());
+    const double per_node = std::ldexp(after / 2, -depth);
+    const double kept_before = std::exchange(kept_share_, after / before);
+    const bool has_stalled =
+        kept_share_ > std::max(little_gain, kept_before) && per_node > large_node;
+    return per_node <= largest_node && !has_stalled;
+  }
+
+  void couple(int depth, const Partners& partners, bool mirrors) {
+    const Context context = next_stage();
+    const Leeway leeway{leeway_.energy * (std::ldexp(area_share, -2 * depth) +
+                                          size_share * size_at(depth) / sizes_),
+                        leeway_.rounding};
+    std::vector<NodePair> pairs;
+    Indices first_pairs;
+    for (Index node = 0; node < length(partners); ++node) {
+      first_pairs.push_back(length(pairs));
+      for (const Index partner : partners[node])
+        pairs.push_back({rows_, cols_, depth, node, partner});
+    }
+    // The number of the pair across the diagonal, if one fit can serve both.
+    const auto image_of = [&](const NodePair& pair) -> std::optional<Index> {
+      const Indices& list = partners[pair.column_node];
+      const auto found = std::find(list.begin(), list.end(), pair.row_node);
+      if (!mirrors || !pair.is_small() || found == list.end()) return std::nullopt;
+      return first_pairs[pair.column_node] + (found - list.begin());
+    };
+    const double area = std::ldexp(product_of(rows_.count(), cols_.count()), -2 * depth);
+    std::vector<Coupling<Field>> couplings(pairs.size());
+    std::atomic<std::int64_t> scalars{0};
+    context.for_ranges(length(pairs), saturated(8 * area + 256), [&](Index first, Index last) {
+      const Tracker tracker = context.tracker.step(first, length(pairs)).part(0, 0);
+      CouplingFitter<Field> fitter(source_);
+      Index sum = 0;
+      for (Index k = first; k < last; ++k) {
+        const NodePair& pair = pairs[k];
+        const std::optional<Index> image = image_of(pair);
+        // Each row node takes half of its pairs, so that all tasks are about as long.
+        if (image && (k < *image) == ((pair.row_node + pair.column_node) % 2 == 0)) continue;
+        couplings[k] = fitter.fit(pair, leeway, {context.random.fork(k), 1, tracker});
+        if (image) couplings[*image] = transposed(couplings[k], pair);
+        sum += length(couplings[k].values) * (image ? 2 : 1);
+        for (const BlockFactor<Field>& factor : couplings[k].factors) sum += factor.value_count;
+      }
+      // The couplings are copied into the program.
+      source_.require_bytes(static_cast<double>(assembly_.bytes()) +
+                            2.0 * sizeof(Field) * static_cast<double>(scalars += sum));
+      tracker.report();
+    });
+    assembly_.add_couplings(rows_, cols_, depth, partners, std::move(couplings));
+  }
+
+  const EntrySource<Field>& source_;
+  const Orders& trees_;
+  const BlockPartition& partition_;
+  Leeway leeway_;
+  Context context_;
+  ActiveLines rows_;
+  ActiveLines cols_;
+  Assembly<Field> assembly_;
+  double sizes_;           // Of all blocks.
+  double kept_share_ = 1;  // Of the active lines, by the last depth.
+  Index stage_ = 0;
+};
+
+}  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE

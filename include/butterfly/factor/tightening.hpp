@@ -1,0 +1,56 @@
+// Repeats a fit from samples until its error holds.
+//
+// Interpolation can magnify what a fit leaves out, and samples can miss some of it. So the error is
+// measured afterwards, or estimated on fresh lines. If its bound is above the tolerance, the fit is
+// repeated with less to leave out, for as long as that helps.
+#pragma once
+
+#include <algorithm>
+#include <limits>
+#include <utility>
+
+#include "butterfly/factor/request.hpp"
+
+BUTTERFLY_BEGIN_CONTROL_CODE
+namespace butterfly::detail {
+
+/// fit(mean_square, context) may leave that much out of each scaled entry. It is never asked for
+/// less than `least`.
+template <class Scalar>
+void fit_until_within(const Request<Scalar>& request, FactorKind kind, double mean_square,
+                      double least, const Context& context, Offer<Scalar> offer,
+                      FunctionRef<ButterflyMatrix<Scalar>(double, const Context&)> fit) {
+  constexpr Index most_fits = 3;  // Each reads as many entries again.
+  // A tighter fit aims this far below the tolerance. If it does not lower the error by as much,
+  // that comes from the rank, or from what the samples miss.
+  constexpr double aim = 0.7;
+  // On the energy: a gentler step would change no rank, and a harsher one follows a wild estimate.
+  constexpr double gentlest_step = 0.5;
+  constexpr double harshest_step = 1e-3;
+  constexpr double progress_share = 0.8;  // Most calls end after one fit.
+
+  const double tolerance = request.goal.tolerance.value_or(0);
+  Tracker rest = context.tracker;
+  double before = std::numeric_limits<double>::infinity();
+  for (Index k = 0; k < most_fits; ++k) {
+    mean_square = std::max(mean_square, least);
+    ButterflyMatrix<Scalar> b = fit(
+        mean_square, {context.random.fork(2 * k), context.threads, rest.part(0, progress_share)});
+    if (b.bytes() >= request.bytes_to_beat) return;  // A tighter fit is larger still.
+    rest = rest.part(progress_share, 1);
+    const Misfit misfit =
+        request.source.misfit_of(b, {context.random.fork(2 * k + 1), context.threads, rest});
+    offer({std::move(b), misfit, {}, kind});
+    const double bound = misfit.error_bound;
+    if (bound <= tolerance || mean_square == least || misfit.error > aim * before) return;
+    mean_square *= std::clamp(squared(aim * tolerance / bound), harshest_step, gentlest_step);
+    before = misfit.error;
+  }
+}
+
+/// Below this share of an entry's square there is only rounding to fit, whose rank is full.
+template <class Scalar>
+inline constexpr double rounding_share = 4 * epsilon<Scalar>* epsilon<Scalar>;
+
+}  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE
