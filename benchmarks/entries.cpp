@@ -2,28 +2,9 @@
 // error.
 #include <fftw3.h>
 
-#include "kernels.hpp"
-#include "timing.hpp"
+#include "sampled.hpp"
 
 namespace benchmarks {
-
-/// The error of the product with a random vector, on 64 rows that are summed directly.
-template <class Scalar>
-double error_on_rows(const Shuffled<Scalar>& entry, const butterfly::ButterflyMatrix<Scalar>& b) {
-  const Matrix<Scalar> x = normal_matrix<Scalar>(b.cols(), 1);
-  const Matrix<Scalar> y = b * x;
-  butterfly::detail::Random random(7);
-  double difference = 0;
-  double energy = 0;
-  for (int k = 0; k < 64; ++k) {
-    const Index i = random.below(b.rows());
-    Scalar sum = 0;
-    for (Index j = 0; j < b.cols(); ++j) sum += entry(i, j) * x(j);
-    difference += std::norm(y(i) - sum);
-    energy += std::norm(sum);
-  }
-  return std::sqrt(difference / energy);
-}
 
 /// The error of the whole product with a random vector, against FFTW.
 inline double error_beside_fftw(const Shuffled<Complex>& entry,
@@ -44,8 +25,7 @@ inline double error_beside_fftw(const Shuffled<Complex>& entry,
 template <class Scalar>
 void add_entries(const char* name, Kernel<Scalar> (*kernel)(Index), int bits,
                  std::optional<double> tolerance = {}, bool known = false,
-                 double (*check)(const Shuffled<Scalar>&,
-                                 const butterfly::ButterflyMatrix<Scalar>&) = error_on_rows) {
+                 ErrorCheck<Scalar> check = error_on_rows) {
   const auto body = [=](benchmark::State& state) {
     const Index n = Index{1} << bits;
     const Shuffled<Scalar> entry(kernel(n), n);
@@ -55,18 +35,11 @@ void add_entries(const char* name, Kernel<Scalar> (*kernel)(Index), int bits,
         butterfly::ClusterTree::from_order(butterfly::detail::inverse_order(entry.cols));
     butterfly::Options options = on_threads(1);
     options.tolerance = tolerance;
-    butterfly::Factorization<Scalar> result;
-    state.counters["bytes"] = peak_bytes_of([&] {
-      while (state.KeepRunning()) {
-        result = known ? butterfly::factorize_entries<Scalar>(n, n, entry, rows, cols, options)
-                       : butterfly::factorize_entries<Scalar>(n, n, entry, options);
-      }
-    });
-    state.counters["ok"] = result.status == butterfly::Status::ok ? 1 : 0;
-    state.counters["error"] = result.relative_error;
-    state.counters["true_error"] = check(entry, result.matrix);
-    state.counters["entries"] = static_cast<double>(result.entries_read);
-    state.counters["scalars"] = static_cast<double>(result.matrix.parameter_count());
+    const auto factorize = [&] {
+      return known ? butterfly::factorize_entries<Scalar>(n, n, entry, rows, cols, options)
+                   : butterfly::factorize_entries<Scalar>(n, n, entry, options);
+    };
+    time_sampled<Scalar>(state, entry, factorize, check);
   };
   add(join(name, known ? "/known/" : "/unknown/", tolerance ? join(*tolerance) : "none", '/', bits),
       body)

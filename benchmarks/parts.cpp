@@ -2,6 +2,7 @@
 #include "timing.hpp"
 // After the library's headers, which must come before any of Eigen.
 #include <Eigen/Eigenvalues>
+#include <Eigen/LU>
 #include <Eigen/QR>
 #include <Eigen/SVD>
 
@@ -52,6 +53,17 @@ void add_decompositions() {
   });
 }
 
+/// As at the root of a skeletonization. Nearly all of it is the dense product.
+void add_elimination() {
+  constexpr Index n = 1000;
+  const Eigen::MatrixXcd a = benchmarks::normal_matrix<Complex>(n, n);
+  add_timed("lu/ours", [=] {
+    const detail::Indices lines = detail::first_indices(a.rows());
+    detail::Elimination<Complex>::whole({a, lines, lines}, {detail::Random(0), 1, {}});
+  });
+  add_timed("lu/other", [=] { benchmark::DoNotOptimize(a.partialPivLu().matrixLU()(0)); });
+}
+
 /// The squares of all inner products among 512 vectors of 32 entries, as in a similarity.
 void add_containers() {
   constexpr Index count = 512;
@@ -93,7 +105,11 @@ void add_factorizers() {
   });
   add_timed("sampled/ours", [=] { detail::sampled_network<double>(*source, trees, context); });
   add_timed("sampled/other", [=] {
-    detail::SkeletonSweep<double>(*source, trees, {levels.depth, 1, 0}, context.random, 1).run({});
+    const auto node = [](bool /*of_rows*/, int depth, Index number) {
+      return detail::node_span(n, depth, number);
+    };
+    detail::SkeletonSweep<double>(*source, trees, node, {levels.depth, 1, 0}, context.random, 1)
+        .run({});
   });
 }
 
@@ -118,6 +134,7 @@ void add_storage() {
 
 int main(int argc, char** argv) {
   parts::add_decompositions();
+  parts::add_elimination();
   parts::add_containers();
   parts::add_factorizers();
   parts::add_storage();

@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Callable
 from pathlib import Path
 
+import block_tables
 import plots
 import recovery_tables
 import speed_tables
@@ -16,6 +17,7 @@ SUITES: dict[str, list[Callable[[Path], None]]] = {
     "search": [speed_tables.search, plots.search],
     "compress": [speed_tables.compress],
     "entries": [speed_tables.entries, plots.entries],
+    "blocks": [block_tables.blocks],
     "recovery": [recovery_tables.recovery],
     "noise": [plots.noise],
     "paper": [recovery_tables.paper, plots.paper],

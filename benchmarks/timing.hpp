@@ -4,6 +4,8 @@
 #include <benchmark/benchmark.h>
 
 #include <butterfly/butterfly.hpp>
+#include <chrono>
+#include <limits>
 #include <string>
 
 #include "memory.hpp"
@@ -42,6 +44,18 @@ void time_warm(benchmark::State& state, const Work& work) {
     work();
     benchmark::ClobberMemory();
   }
+}
+
+/// For a part of a case, which Google Benchmark cannot time apart.
+template <class Work>
+double least_seconds(int repetitions, const Work& work) {
+  std::chrono::duration<double> least{std::numeric_limits<double>::infinity()};
+  for (int k = 0; k < repetitions; ++k) {
+    const auto began = std::chrono::steady_clock::now();
+    work();
+    least = std::min<decltype(least)>(least, std::chrono::steady_clock::now() - began);
+  }
+  return least.count();
 }
 
 /// Times factorize, and notes its error, its storage and its memory beside the input's.
