@@ -20,6 +20,8 @@ target_link_libraries(butterfly_command PRIVATE ${library} CLI11::CLI11)
 
 # Each example checks its own result, so it doubles as a test.
 set(huge_dft_arguments 12)
+set(scattering_arguments 40)
+set(gaussian_process_arguments 1200)
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 foreach(source ${sources})
   get_filename_component(name ${source} NAME_WE)

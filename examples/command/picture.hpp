@@ -1,4 +1,4 @@
-// Small pictures of matrices, as PNG images inside a page.
+// Small pictures of matrices, as PNG images.
 #pragma once
 
 #include <algorithm>
@@ -24,13 +24,13 @@ class Picture {
         static_cast<char>(std::lround(127 * std::clamp(value, -1.0, 1.0)));
   }
 
-  std::string data_url() const {
-    std::string png = "\x89PNG\r\n\x1A\n";
-    png +=
-        chunk("IHDR" + big_endian(width_) + big_endian(height_) + std::string("\x08\x03\0\0\0", 5));
-    png += chunk("PLTE" + palette()) + chunk("IDAT" + stored_in_zlib(pixels_)) + chunk("IEND");
-    return "data:image/png;base64," + base64(png);
+  std::string png() const {
+    const std::string format("\x08\x03\0\0\0", 5);  // Eight bits that index a palette.
+    return "\x89PNG\r\n\x1A\n" + chunk("IHDR" + big_endian(width_) + big_endian(height_) + format) +
+           chunk("PLTE" + palette()) + chunk("IDAT" + stored_in_zlib(pixels_)) + chunk("IEND");
   }
+
+  std::string data_url() const { return "data:image/png;base64," + base64(png()); }
 
  private:
   static std::string big_endian(std::size_t value) {

@@ -120,19 +120,20 @@ std::string factors_section(const butterfly::ButterflyMatrix<Scalar>& b) {
               "files in the same way.</p>\n");
 }
 
+/// A dense or a hierarchical result has none.
 inline std::string levels_section(const std::vector<butterfly::LevelReport>& levels) {
-  const std::string heading = "<h2>The levels</h2>\n";
-  if (levels.empty()) return heading + "<p>No level was compressed.</p>\n";
+  if (levels.empty()) return "";
   std::string rows =
       table_row("th", "Row depth", "Column depth", "Largest rank", "Mean rank", "Error");
   for (const butterfly::LevelReport& level : levels) {
     rows += table_row("td", level.row_depth, level.column_depth, level.largest_rank,
                       level.mean_rank, level.error);
   }
-  return heading + table(rows,
-                         "A level's blocks pair the row nodes at one depth with the column nodes "
-                         "at another. The squares of the levels' errors add up to that of the "
-                         "whole.");
+  return "<h2>The levels</h2>\n" +
+         table(rows,
+               "A level's blocks pair the row nodes at one depth with the column nodes "
+               "at another. The squares of the levels' errors add up to that of the "
+               "whole.");
 }
 
 /// The best of several calls, in microseconds.

@@ -45,6 +45,23 @@ class ResultsTest(CommandTest):
         self.assertGreater(result["byte_share"], result["storage_share"])
         self.assertEqual(result["structure"] != "none", result["structure_found"])
 
+    def test_a_kernel_with_a_sharp_diagonal_is_saved_exported_reported_and_solved(self):
+        angles = 2 * np.pi * np.arange(400) / 400
+        gaps = np.abs(np.sin(np.subtract.outer(angles, angles) / 2))
+        matrix = shuffled(-np.log(gaps + 1e-3 * np.eye(400)))
+        np.save("a.npy", matrix)
+        outputs = ["-o", "b.bfly", "--export", "out", "--report", "r.html", "--json"]
+        result = json.loads(self.succeed("a.npy", "--tolerance", "1e-8", *outputs))
+        self.assertEqual(result["structure"], "hierarchical")
+        error = distance(multiplied_out(Path("out")), matrix)
+        self.assertAlmostEqual(error / result["relative_error"], 1, delta=1e-3)
+        page = Path("r.html").read_text(encoding="utf-8")
+        self.assertEqual(page.count("<figcaption>factor"), result["factor_count"])
+        self.assertIn("a hierarchical structure", page)
+        np.save("y.npy", matrix @ np.cos(angles))
+        self.succeed("apply", "b.bfly", "y.npy", "--solve", "-o", "x.npy")
+        self.assertLess(distance(np.load("x.npy"), np.cos(angles)), 1e-4)
+
     def test_known_orders_count_from_zero_or_one(self):
         matrix = shuffled(np.fft.fft(np.eye(32)))
         np.save("a.npy", matrix)
