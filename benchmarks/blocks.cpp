@@ -43,7 +43,8 @@ void add_build(const char* name, PointKernel<Scalar> (*kernel)(Index), double to
     state.counters["product"] = least_seconds(9, [&] { b.apply(x, y, threads); });
   };
   add(join("build/", name, blind ? "/blind/" : "/points/", bits, '/', threads), body)
-      ->Iterations(1);
+      ->Iterations(1)
+      ->Repetitions(bits <= 14 && !blind ? 5 : 1);
 }
 
 template <class Scalar>

@@ -86,8 +86,12 @@ void sort_into_kd_tree(View<Real> points, Index* leaves, Index count) {
     widest = points(*high, d) - points(*low, d);
     axis = d;
   }
-  std::stable_sort(leaves, leaves + count,
-                   [&](Index a, Index b) { return points(a, axis) < points(b, axis); });
+  // Beside its coordinate, which spares the sort a miss of the cache for each comparison.
+  std::vector<std::pair<Real, Index>> keyed(count);
+  for (Index k = 0; k < count; ++k) keyed[k] = {points(leaves[k], axis), leaves[k]};
+  std::stable_sort(keyed.begin(), keyed.end(),
+                   [](const auto& a, const auto& b) { return a.first < b.first; });
+  for (Index k = 0; k < count; ++k) leaves[k] = keyed[k].second;
   sort_into_kd_tree(points, leaves, (count + 1) / 2);
   sort_into_kd_tree(points, leaves + (count + 1) / 2, count / 2);
 }

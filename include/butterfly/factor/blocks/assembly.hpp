@@ -44,6 +44,7 @@ class Assembly {
       owners.insert(owners.end(), partners[node].begin(), partners[node].end());
     }
     const Indices halves = stack_right_halves(spans, owners, couplings);
+    make_room_for(couplings);
     for (Index node = 0, end = 0; node < length(partners); ++node) {
       const Index first = std::exchange(end, end + length(partners[node]));
       const Span span = rows.of_node(depth, node);
@@ -86,6 +87,15 @@ class Assembly {
  private:
   static void number(std::uint32_t* indices, Span span) {
     std::iota(indices, indices + span.count, static_cast<std::uint32_t>(span.first));
+  }
+
+  /// Growing block by block would copy the values again and again, on one thread. The first
+  /// couplings, the close ones, are about half of all.
+  void make_room_for(const std::vector<Coupling<Field>>& couplings) {
+    if (gathering_.value_count > 0) return;
+    std::size_t count = 0;
+    for (const Coupling<Field>& coupling : couplings) count += coupling.values.size();
+    gathering_.values.reserve(2 * count);
   }
 
   /// Returns the first position of each one's results. Coupling k reads the span of owners[k].
