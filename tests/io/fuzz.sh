@@ -25,6 +25,7 @@ printf ' 2*1.0, 5.5-118\n 3*(1.0Q0,2D0)\n' >corpus/fortran
 printf 'array([[1. +2.j, True],\n [1/2, 3]], dtype=x)' >corpus/numpy
 printf '{{1.5\x609.*^3, I}, {2 - 3.*I, 1\\\n2}}' >corpus/mathematica
 printf '     0  \\\nx\n0  1.5\n\n   1\nx\n0  2\n[1 rows x 2 columns]' >corpus/pandas
+printf '  \\\nx\n0  1.5  \\\n0  1' >corpus/bare_backslash
 printf '     [,1]\n[1,] 1+ 2i\n' >corpus/r_matrix
 printf '[1] 5 3\n[3] 8\n' >corpus/r_vector
 printf 'ARMA_MAT_TXT_FC016\n1 2\n(1,2) 3\n' >corpus/armadillo

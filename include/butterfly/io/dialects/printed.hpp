@@ -64,6 +64,7 @@ inline std::optional<PrintedBlock> printed_block(const std::vector<Line>& lines,
                                                  Index end) {
   if (at + 1 >= end || contains(lines[at].text, "\t")) return std::nullopt;
   const PrintedLine header(lines[at]);
+  if (header.words.empty()) return std::nullopt;
   // The name of pandas' index has a line of its own. That of its columns is in the corner.
   const std::string_view below = lines[at + 1].text;
   const bool has_index_name = at + 2 < end && below[0] != ' ' && tally_of(below).numbers == 0 &&
