@@ -33,7 +33,7 @@ target_compile_definitions(butterfly_tests PRIVATE
   BUTTERFLY_FIXTURES="${CMAKE_CURRENT_SOURCE_DIR}/io/fixtures")
 
 foreach(tag multiscale search entries pipeline factor factorize matrix cluster linalg structure detail
-            gallery io solve blocks)
+            gallery io solve blocks tiling sums)
   add_test(NAME ${tag} COMMAND butterfly_tests "[${tag}]~[data]")
 endforeach()
 add_test(NAME data COMMAND butterfly_tests "[data]")

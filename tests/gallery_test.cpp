@@ -1,4 +1,4 @@
-#include <butterfly/gallery.hpp>
+#include <butterfly/gallery/field.hpp>
 
 #include "support/testing.hpp"
 
@@ -37,4 +37,32 @@ TEST_CASE("noise has the relative size that was asked for", "[gallery]") {
   CHECK(std::abs(distance(noisy, clean) - 0.3) < 1e-14);
   CHECK_REJECTS(gallery::by_name<double>("dft", 8), "it is complex");
   CHECK_REJECTS(gallery::by_name<double>("fft", 8), "family is \"fft\"");
+}
+
+TEST_CASE("the families of any radix have rank one between their trees", "[gallery]") {
+  for (const auto& [a, rows, cols] :
+       {gallery::shuffled(gallery::mixed_radix_dft(30)),
+        gallery::shuffled(gallery::radix_product<Complex>({4, 3, 2}))}) {
+    for (const Index depth : {1, 2})
+      CHECK(tail_energy(submatrix(a, rows.partition(depth).groups()[1],
+                                  cols.partition(3 - depth).groups()[1]),
+                        1) < 1e-25);
+    CHECK(distance(product(a, a.adjoint()), Eigen::MatrixXcd::Identity(a.rows(), a.rows()) *
+                                                a.row(0).squaredNorm()) < 1e-13);
+  }
+}
+
+TEST_CASE("the field's matrices have their defining properties", "[gallery]") {
+  const auto x = random_matrix<Complex>(1024, 1);
+  const auto named = [](const char* name) { return gallery::field_matrix<Complex>(name).matrix; };
+  for (const char* name : {"daubechies", "hermite"}) {
+    const Eigen::MatrixXcd a = named(name);
+    CHECK(distance(product(a.adjoint(), product(a, x)), x) < 1e-10);
+  }
+  CHECK(distance(product(named("laplacian"), product(named("inverse_laplacian"), x)), x) < 1e-11);
+  for (const double at : {0.01, 3.0, 11.9, 12.1, 500.0})
+    CHECK(std::abs(detail::field::hankel(at) - Complex(j0(at), y0(at))) < 1e-10);
+  CHECK(gallery::field_matrices().size() == 33);
+  CHECK_REJECTS(gallery::field_matrix<double>("circle"), "it is complex");
+  CHECK_REJECTS(gallery::field_matrix<double>("square"), "name is \"square\"");
 }

@@ -66,9 +66,17 @@ JsonObject json_of(const std::string& name, const butterfly::ButterflyMatrix<Sca
       .add("has_direct_solve", b.has_direct_solve());
 }
 
-inline std::vector<std::string> json_items(const butterfly::ClusterTree& tree) {
+inline std::vector<std::string> json_items(const std::vector<Eigen::Index>& numbers) {
   std::vector<std::string> items;
-  for (const Eigen::Index k : tree.order()) items.push_back(std::to_string(k));
+  items.reserve(numbers.size());
+  for (const Eigen::Index k : numbers) items.push_back(std::to_string(k));
+  return items;
+}
+
+inline std::vector<std::string> json_sizes(const butterfly::ClusterTree& tree) {
+  std::vector<std::string> items;
+  for (const auto& sizes : tree.level_sizes())
+    items.push_back('[' + json_list(json_items(sizes)) + ']');
   return items;
 }
 
@@ -101,8 +109,10 @@ JsonObject json_of(const std::string& name, const butterfly::Factorization<Scala
       .add("seconds", result.seconds)
       .add_list("notes", notes)
       .add_list("levels", json_items(result.level_reports))
-      .add_list("row_order", json_items(result.row_tree))
-      .add_list("column_order", json_items(result.column_tree));
+      .add_list("row_order", json_items(result.row_tree.order()))
+      .add_list("column_order", json_items(result.column_tree.order()))
+      .add_list("row_level_sizes", json_sizes(result.row_tree))
+      .add_list("column_level_sizes", json_sizes(result.column_tree));
 }
 
 }  // namespace command

@@ -87,14 +87,34 @@ void with_precision(bool single, const std::string& name, butterfly::AnyMatrix a
   std::visit([&](auto& a) { single ? use(to_single(name, a)) : use(a); }, any);
 }
 
+/// The sizes of the nodes that each column after the first labels.
+inline std::vector<std::vector<Index>> level_sizes_in(const Eigen::MatrixXd& table) {
+  std::vector<std::vector<Index>> sizes(table.cols() - 1);
+  for (Index d = 1; d < table.cols(); ++d) {
+    for (Index k = 0; k < table.rows(); ++k) {
+      if (k == 0 || table(k, d) != table(k - 1, d)) sizes[d - 1].push_back(0);
+      ++sizes[d - 1].back();
+    }
+  }
+  return sizes;
+}
+
 /// A permutation counted from 1 holds no 0, so the two ways to count cannot be confused.
 inline butterfly::ClusterTree read_tree(const std::string& path, Index size) {
   std::vector<std::string> notes;
-  const butterfly::AnyMatrix any = read_noting(path, {}, notes);
-  const auto* const numbers = std::get_if<Eigen::MatrixXd>(&any);
-  if (numbers == nullptr || numbers->size() != size || (numbers->rows() > 1 && numbers->cols() > 1))
-    fail(input_name(path), ": an order must be one row or column of ", size, " whole numbers");
-  const double* const first = numbers->data();
+  // A column of labels may well look like an index or a total.
+  Reading plain;
+  plain.triplets = plain.totals = false;
+  const butterfly::AnyMatrix any = read_noting(path, plain, notes);
+  const auto* const table = std::get_if<Eigen::MatrixXd>(&any);
+  const bool is_list =
+      table != nullptr && table->size() == size && (table->rows() == 1 || table->cols() == 1);
+  if (!is_list && (table == nullptr || table->rows() != size)) {
+    fail(input_name(path), ": an order must be one row or column of ", size,
+         " whole numbers, or such a column with the nodes of each depth beside it");
+  }
+  const Eigen::VectorXd numbers = table->reshaped().head(size);
+  const double* const first = numbers.data();
   const Index base = std::count(first, first + size, 0.0) > 0 ? 0 : 1;
   std::vector<Index> order;
   std::vector<bool> seen(size, false);
@@ -109,7 +129,12 @@ inline butterfly::ClusterTree read_tree(const std::string& path, Index size) {
     }
     seen[order.back()] = true;
   }
-  return butterfly::ClusterTree::from_order(std::move(order));
+  if (is_list) return butterfly::ClusterTree::from_order(std::move(order));
+  try {
+    return butterfly::ClusterTree::from_levels(std::move(order), level_sizes_in(*table));
+  } catch (const std::invalid_argument& error) {
+    fail(input_name(path), ": the nodes beside the order do not nest: ", error.what());
+  }
 }
 
 }  // namespace command

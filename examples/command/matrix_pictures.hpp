@@ -4,6 +4,7 @@
 #include <Eigen/SparseCore>
 #include <algorithm>
 #include <array>
+#include <butterfly/structure/cluster_tree.hpp>
 #include <complex>
 #include <cstdint>
 #include <functional>
@@ -101,13 +102,18 @@ inline void join_smoothly(const Entry& a, Index cols, Index* leaves, Index count
   if (best / 2 == 1) std::reverse(middle, end);
 }
 
-inline Sample sample_in_tree_order(const Entry& a, std::vector<Index> rows,
-                                   std::vector<Index> cols) {
-  const auto row_count = static_cast<Index>(rows.size());
-  const auto col_count = static_cast<Index>(cols.size());
-  join_smoothly(a, col_count, rows.data(), row_count);
-  join_smoothly([&](Index j, Index i) { return a(i, j); }, row_count, cols.data(), col_count);
-  return sample_of(a, rows, cols);
+inline std::vector<Index> drawn_order(const Entry& a, const butterfly::ClusterTree& tree,
+                                      Index cols) {
+  std::vector<Index> order = tree.order();
+  if (tree == butterfly::ClusterTree::from_order(order))
+    join_smoothly(a, cols, order.data(), tree.size());
+  return order;
+}
+
+inline Sample sample_in_tree_order(const Entry& a, const butterfly::ClusterTree& rows,
+                                   const butterfly::ClusterTree& cols) {
+  return sample_of(a, drawn_order(a, rows, cols.size()),
+                   drawn_order([&](Index j, Index i) { return a(i, j); }, cols, rows.size()));
 }
 
 template <class Scalar>

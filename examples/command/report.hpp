@@ -92,7 +92,7 @@ inline std::string matrix_section(const Entry& a, const butterfly::ClusterTree& 
                                   const butterfly::ClusterTree& cols) {
   const Sample given = sample_of(a, butterfly::ClusterTree::natural(rows.size()).order(),
                                  butterfly::ClusterTree::natural(cols.size()).order());
-  const Sample reordered = sample_in_tree_order(a, rows.order(), cols.order());
+  const Sample reordered = sample_in_tree_order(a, rows, cols);
   const double limit = colour_limit(given, reordered);
   return join("<h2>The matrix</h2>\n<div class=\"pair\">",
               figure(picture_of(given, limit), "As given"),
@@ -120,7 +120,7 @@ std::string factors_section(const butterfly::ButterflyMatrix<Scalar>& b) {
               "files in the same way.</p>\n");
 }
 
-/// A dense or a hierarchical result has none.
+/// Only a single butterfly has any.
 inline std::string levels_section(const std::vector<butterfly::LevelReport>& levels) {
   if (levels.empty()) return "";
   std::string rows =

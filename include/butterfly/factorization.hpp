@@ -44,7 +44,7 @@ enum class Structure {
   hierarchical,  ///< Dense blocks along a sharp diagonal, and compressed ones away from it.
   low_rank,      ///< A low rank alone meets the tolerance, in under a quarter of the dense bytes.
   sparse,        ///< The largest entries alone do so.
-  sum,           ///< Reserved for a sum of such terms. No result has it yet.
+  sum,           ///< Two or three of a butterfly, a low-rank matrix and a sparse one.
 };
 
 inline const char* to_string(Structure structure) {
@@ -81,8 +81,8 @@ struct BUTTERFLY_DETAIL_ALIGNMENT_TAG Factorization {
   std::optional<Method> method;
   /// From Method::alternating, the outcome of each level that it finished.
   std::vector<LevelOutcome> levels;
-  /// The ranks and the error of each level of the factors. Empty for a dense, a hierarchical or a
-  /// sampled result.
+  /// The ranks and the error of each level of the factors. Only for a single butterfly, of a
+  /// matrix in memory.
   std::vector<LevelReport> level_reports;
   /// The one that was asked for.
   std::optional<double> tolerance;
@@ -99,6 +99,8 @@ struct BUTTERFLY_DETAIL_ALIGNMENT_TAG Factorization {
     const double dense = detail::product_of(matrix.rows(), matrix.cols()) * sizeof(Scalar);
     const double share = static_cast<double>(matrix.bytes()) / dense;
     const char* const advised = advice();
+    const auto* const stored = detail::Stored::form(matrix);
+    const std::string form = stored != nullptr ? stored->in_words() : "";
     // clang-format off
     return detail::join(
         std::setprecision(3),
@@ -112,6 +114,7 @@ struct BUTTERFLY_DETAIL_ALIGNMENT_TAG Factorization {
                              std::fixed, std::setprecision(0), dense, std::defaultfloat, std::setprecision(3), " bytes); ",
                              matrix.parameter_count(), " scalars in ", matrix.factor_count(),
                              matrix.factor_count() == 1 ? " factor\n" : " factors\n",
+        form.empty() ? "" : "form:            ", form, form.empty() ? "" : "\n",
         "time:            ", seconds, " s\n",
         "verdict:         ", verdict(), "\n",
         *advised != 0 ? "advice:          " : "", advised, *advised != 0 ? "\n" : "");
@@ -134,6 +137,7 @@ struct BUTTERFLY_DETAIL_ALIGNMENT_TAG Factorization {
     }
     if (structure == Structure::hierarchical)
       return "a hierarchical structure was found: the blocks away from a sharp diagonal compress.";
+    if (structure == Structure::sum) return "this matrix is a sum of simpler terms.";
     if (structure_found) return "a butterfly structure was found.";
     if (status == Status::cancelled) return "cancelled before a butterfly structure was found.";
     if (samples_were_zero) return "nothing was seen: the sampled rows and columns are all zero.";
@@ -148,8 +152,8 @@ struct BUTTERFLY_DETAIL_ALIGNMENT_TAG Factorization {
     if (status == Status::budget_exhausted ||
         (status == Status::tolerance_not_met && entries_read > 0 && level_reports.empty())) {
       return tolerance || samples_were_zero
-                 ? "give the trees, best from ClusterTree::from_points, unset any rank, or raise "
-                   "sampling.max_entries and max_bytes to let the matrix be read whole."
+                 ? "raise sampling.max_entries and max_bytes, unset any rank, and if you have not, "
+                   "give the trees, best from ClusterTree::from_points."
                  : "set a tolerance to let the ranks grow, give the trees, or raise "
                    "sampling.max_entries and max_bytes to let the matrix be read whole.";
     }

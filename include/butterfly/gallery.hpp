@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "butterfly/gallery/exact.hpp"
+#include "butterfly/gallery/radix.hpp"
 #include "butterfly/gallery/smooth.hpp"
 
 namespace butterfly::gallery {
@@ -63,7 +64,9 @@ Case<Scalar> shuffled(const Case<Scalar>& original, double noise = 0, std::uint6
     const detail::Indices places = detail::inverse_order(sources);
     detail::Indices order = tree.order();
     for (Index& leaf : order) leaf = places[leaf];
-    return ClusterTree::from_order(std::move(order));
+    const auto& sizes = detail::Carried::sizes(tree);
+    return sizes ? ClusterTree::from_levels(std::move(order), *sizes)
+                 : ClusterTree::from_order(std::move(order));
   };
   return {std::move(result), follow(original.row_tree, rows), follow(original.column_tree, cols)};
 }

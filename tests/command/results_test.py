@@ -60,7 +60,25 @@ class ResultsTest(CommandTest):
         self.assertIn("a hierarchical structure", page)
         np.save("y.npy", matrix @ np.cos(angles))
         self.succeed("apply", "b.bfly", "y.npy", "--solve", "-o", "x.npy")
-        self.assertLess(distance(np.load("x.npy"), np.cos(angles)), 1e-4)
+        self.assertLess(distance(np.load("x.npy").ravel(), np.cos(angles)), 1e-4)
+
+    def test_a_sum_with_any_radices_goes_through_json_order_files_export_and_report(self):
+        matrix = shuffled(np.fft.fft(np.eye(90)))
+        matrix[3, 4] = 7
+        np.save("a.npy", matrix)
+        found = json.loads(self.succeed("a.npy", "-t", "1e-9", "--json", "--report", "r.html"))
+        self.assertIn("radices 2, 3, 3, 5 + 1 entry", Path("r.html").read_text(encoding="utf-8"))
+        for side in ("row", "column"):
+            nodes = [np.repeat(range(len(sizes)), sizes) for sizes in found[f"{side}_level_sizes"]]
+            np.savetxt(f"{side}.txt", np.column_stack([found[f"{side}_order"], *nodes]), fmt="%d")
+        orders = ["--row-order", "row.txt", "--column-order", "column.txt"]
+        known = json.loads(
+            self.succeed("a.npy", "-t", "1e-9", *orders, "--json", "--export", "out")
+        )
+        self.assertEqual((known["structure"], known["parameter_count"]), ("sum", 13 * 90 + 1))
+        self.assertLess(distance(multiplied_out(Path("out")), matrix), 1e-9)
+        np.savetxt("row.txt", np.loadtxt("row.txt")[:, [0, 2, 1]], fmt="%d")
+        self.refuse(f"butterfly a.npy {' '.join(orders)}", "do not nest")
 
     def test_known_orders_count_from_zero_or_one(self):
         matrix = shuffled(np.fft.fft(np.eye(32)))

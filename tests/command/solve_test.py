@@ -21,14 +21,14 @@ class SolveTest(CommandTest):
 
     def test_an_operator_of_any_rank_is_solved(self):
         rng = np.random.default_rng(0)
-        matrix, b = shuffled(dct(60)), rng.normal(size=(60, 2)) + 1j * rng.normal(size=(60, 2))
+        matrix, b = shuffled(dct(61)), rng.normal(size=(61, 2)) + 1j * rng.normal(size=(61, 2))
         self.save(matrix, b)
         self.assertLess(distance(self.solved(), np.linalg.solve(matrix, b)), 1e-7)
         self.assertLess(distance(self.solved("--adjoint"), np.linalg.solve(matrix.T, b)), 1e-7)
         self.assertLess(distance(self.solved("--single"), np.linalg.solve(matrix, b)), 1e-3)
         done = run("apply", "m.bfly", "b.npy", "--solve")
         self.assertIn("the relative residual is", done.stderr)
-        self.assertEqual(len(done.stdout.splitlines()), 60)
+        self.assertEqual(len(done.stdout.splitlines()), 61)
 
     def test_a_rectangular_operator_means_least_squares(self):
         rng = np.random.default_rng(0)

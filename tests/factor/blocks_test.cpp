@@ -133,6 +133,20 @@ TEST_CASE("awkward points and blocks of zeros work", "[blocks]") {
   }
 }
 
+TEST_CASE("a sparse fringe and a rare second kind of points are not sampled away", "[blocks]") {
+  const auto normal = random_matrix<double>(1800, 2);
+  const PointMatrix<double> uneven(normal, normal, matern_kernel);
+  Options options = uneven.sampling(1e-6);
+  options.sampling.max_entries = 2 * uneven.a.size();
+  uneven.check_hierarchical(uneven.with_points(options));
+
+  const Eigen::MatrixXd points = scattered_points(1800, 2);
+  PointMatrix<double> kinds(points, points, matern_kernel);
+  for (Index k = 0; k < kinds.a.size(); ++k)
+    kinds.a(k) *= (k % 1800 < 18) == (k / 1800 < 18) ? 1 : 0;
+  kinds.check_hierarchical(kinds.with_points(kinds.sampling(1e-5)));
+}
+
 TEST_CASE("symmetry saves entries, and one line that breaks it is kept", "[blocks]") {
   const Eigen::MatrixXd points = scattered_points(1500, 2);
   PointMatrix<double> m(points, points, log_kernel);

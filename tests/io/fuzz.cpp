@@ -27,6 +27,7 @@ std::string reframed(std::string bytes) {
 void load_and_apply(const std::string& bytes) {
   butterfly::detail::Source source("input", bytes);
   const auto b = butterfly::detail::SavedReader(source).read<std::complex<double>>();
+  if (b.cols() > 4096) return;  // A sparse matrix may be far wider than its file is long.
   (void)(b.adjoint() * (b * Eigen::MatrixXcd(Eigen::MatrixXcd::Ones(b.cols(), 1))));
   for (Eigen::Index l = 0; l < b.factor_count(); ++l) (void)b.factor(l);
 }

@@ -9,8 +9,8 @@
 
 namespace {
 
-/// One of each form: the rank-one network, interpolative blocks, plain blocks with strides, and a
-/// program.
+/// One of each form: the rank-one network, interpolative blocks, plain blocks with strides, a
+/// program, a tiling, a sum of all its terms, and a sparse, a dense and a low-rank matrix.
 template <class Scalar>
 std::vector<ButterflyMatrix<Scalar>> one_of_each_kind() {
   Options options;
@@ -18,10 +18,19 @@ std::vector<ButterflyMatrix<Scalar>> one_of_each_kind() {
   const auto a = random_matrix<Scalar>(12, 9);
   const ClusterTree rows = ClusterTree::natural(12);
   const ClusterTree cols = ClusterTree::natural(9);
+  auto sum = random_terms<Scalar>(4, 4, 2, 1);
+  sum.butterfly = detail::make_form(random_network<Scalar>(4));
+  Options exactly;
+  exactly.tolerance = 1e-5;
   return {ButterflyMatrix<Scalar>(random_network<Scalar>(8)).adjoint(),
           factorize(a, rows, cols, options).matrix,
           monarch(a, rows.partition(1), cols.partition(1)).transpose(),
-          ButterflyMatrix<Scalar>(random_program<Scalar>(5, 6)).conjugate()};
+          ButterflyMatrix<Scalar>(random_program<Scalar>(5, 6)).conjugate(),
+          ButterflyMatrix<Scalar>(random_tiling<Scalar>({2, 3}, {4, 1})).transpose(),
+          ButterflyMatrix<Scalar>(sum),
+          ButterflyMatrix<Scalar>(random_terms<Scalar>(2, 900, 0, 1)).adjoint(),
+          factorize(random_matrix<Scalar>(3, 4), exactly).matrix,
+          factorize(Matrix<Scalar>::Ones(5, 6), exactly).matrix};
 }
 
 template <class Scalar>
@@ -70,6 +79,7 @@ TEST_CASE("every cut and every flipped bit is detected", "[io]") {
     newer[8] = 3;
     CHECK_FAILS(std::runtime_error, load_bytes<float>(with_new_checksum(newer)),
                 "format version is 3");
+    if (whole[12] == detail::SumForm<float>::saved_tag) continue;  // It begins with no permutation.
     std::string forged = whole;
     forged[28] = forged[32];
     CHECK_FAILS(std::runtime_error, load_bytes<float>(with_new_checksum(forged)),
@@ -110,7 +120,7 @@ TEST_CASE("a file has the oldest version that holds its form", "[io]") {
   std::string versions;
   for (const auto& b : one_of_each_kind<double>())
     versions += std::to_string(detail::SavedWriter().bytes_of(b)[version_offset]);
-  CHECK(versions == "1112");
+  CHECK(versions == "111222222");
 }
 
 TEST_CASE("a saved program whose step reads what it writes is refused", "[io]") {
@@ -126,7 +136,8 @@ TEST_CASE("a saved program whose step reads what it writes is refused", "[io]") 
 TEST_CASE("files of every format version open", "[io]") {
   for (const char* name :
        {"v1_network_real64", "v1_network_complex32_adjoint", "v1_interpolative_complex64",
-        "v1_monarch_real32_transposed", "v2_program_real64", "v2_program_complex32_adjoint"}) {
+        "v1_monarch_real32_transposed", "v2_program_real64", "v2_program_complex32_adjoint",
+        "v2_tiling_complex64_transposed", "v2_sum_real32"}) {
     CAPTURE(name);
     const std::string stem = detail::join(BUTTERFLY_FIXTURES, '/', name);
     CHECK(distance(load<Complex>(stem + ".bfly").to_dense(), read_matrix<Complex>(stem + ".csv")) <

@@ -259,3 +259,12 @@ TEMPLATE_LIST_TEST_CASE("the solution is the same on any threads", "[solve]", Fi
     CHECK((own.x == expected.x && other.x == expected.x));
   }
 }
+
+TEST_CASE("a penalty on the diagonal and mixed units are no singularity", "[solve]") {
+  Eigen::MatrixXcd a = random_matrix<Complex>(60, 60) + 30 * Eigen::MatrixXcd::Identity(60, 60);
+  a(0, 0) = 1e20;
+  a.rightCols(20) *= 1e-15;
+  const Eigen::VectorXcd b = random_matrix<Complex>(60, 1, 1);
+  const auto solution = Solver<Complex>(as_chain<Complex>(a), solving_to()).solve(b);
+  CHECK((solution.converged && distance(product(a, solution.x), b) < 1e-8));
+}

@@ -91,3 +91,26 @@ TEST_CASE("a tree and its permutation lead back to each other", "[structure]") {
   CHECK(row_tree_of(identity) == ClusterTree::bit_reversed(32));
   CHECK(column_tree_of(identity) == ClusterTree::natural(32));
 }
+
+TEST_CASE("a tree from levels has those nodes, and gives their sizes back", "[structure]") {
+  const std::vector<Indices> sizes{{2, 5}, {1, 1, 3, 2}};
+  const auto tree = ClusterTree::from_levels({6, 0, 3, 1, 5, 4, 2}, sizes);
+  CHECK(tree.level_sizes() == sizes);
+  CHECK(tree.depth() == 3);
+  CHECK(tree.partition(2).groups() == std::vector<Indices>{{6}, {0}, {3, 1, 5}, {4, 2}});
+  CHECK(tree.partition(3).group_count() == 7);
+  const auto turned = ClusterTree::from_levels({2, 4, 5, 3, 1, 0, 6}, {{5, 2}, {2, 3, 1, 1}});
+  CHECK((turned == tree && turned.canonical_order() == tree.canonical_order()));
+  CHECK(tree != ClusterTree::from_order(tree.order()));
+  const auto binary = ClusterTree::from_order({4, 2, 0, 1, 3});
+  CHECK(binary.level_sizes() == std::vector<Indices>{{3, 2}, {2, 1, 1, 1}, {1, 1, 1, 1, 1}});
+  CHECK(ClusterTree::from_levels(binary.order(), binary.level_sizes()) == binary);
+
+  CHECK_REJECTS(ClusterTree::from_levels({0, 1, 2}, {{1, 1}}),
+                "sizes[0] adds up to 2; it must add up to 3");
+  CHECK_REJECTS(ClusterTree::from_levels({0, 1, 2}, {{3, 0}}),
+                "sizes[0][1] is 0; it must be at least 1");
+  CHECK_REJECTS(ClusterTree::from_levels({0, 1, 2}, {{1, 2}, {2, 1}}),
+                "sizes[1][0] is 2, but only 1");
+  CHECK_REJECTS(ClusterTree::from_levels({0, 0}, {{2}}), "holds 0 twice");
+}

@@ -89,6 +89,66 @@ Eigen::MatrixXcd run_plainly(const detail::BlockProgram<Scalar>& program) {
   return a;
 }
 
+/// Level l has blocks of heights[l] x widths[l], whose diagonals keep them well conditioned.
+template <class Scalar>
+detail::Tiling<Scalar> random_tiling(const Indices& heights, const Indices& widths) {
+  Random random(heights[0]);
+  Index rows = 1;
+  Index cols = std::accumulate(widths.begin(), widths.end(), Index{1}, std::multiplies<>());
+  detail::Tiling<Scalar> tiling{{{}, random.permutation(cols)}, {}};
+  for (Index l = 0; l < length(heights); cols /= widths[l++]) {
+    tiling.trees.levels.push_back({detail::edges_of(Indices(rows, heights[l])),
+                                   detail::edges_of(Indices(cols / widths[l], widths[l]))});
+    rows *= heights[l];
+    Matrix<Scalar>& stage = tiling.stages.emplace_back(random_matrix<Scalar>(cols, rows, l));
+    for (Index k = 0; k < stage.size(); ++k) {
+      stage(k) /= static_cast<RealOf<Scalar>>(6 * std::sqrt(widths[l]));
+      if (k % widths[l] == k / cols % heights[l]) stage(k) += 1;
+    }
+  }
+  tiling.trees.rows = random.permutation(rows);
+  return tiling;
+}
+
+/// Each entry is the product of the coefficients on the one path from its column to its row.
+template <class Scalar>
+Eigen::MatrixXcd along_paths(const detail::Tiling<Scalar>& tiling) {
+  const auto parent = [](const Indices& edges, Index child) {
+    return std::upper_bound(edges.begin(), edges.end(), child) - edges.begin() - 1;
+  };
+  const auto& levels = tiling.trees.levels;
+  Eigen::MatrixXcd a(length(tiling.trees.rows), length(tiling.trees.cols));
+  for (Index i = 0; i < a.rows(); ++i) {
+    Indices path(levels.size(), i);
+    for (Index l = length(levels) - 1; l > 0; --l)
+      path[l - 1] = parent(levels[l].row_children, path[l]);
+    for (Index j = 0; j < a.cols(); ++j) {
+      Complex entry = 1;
+      for (Index l = 0, c = j; l < length(levels); c = parent(levels[l++].column_children, c))
+        entry *= Complex(tiling.stages[l](c, path[l]));
+      a(tiling.trees.rows[i], tiling.trees.cols[j]) = entry;
+    }
+  }
+  return a;
+}
+
+template <class Scalar>
+detail::Terms<Scalar> random_terms(Index rows, Index cols, Index rank, Index entries_per_row) {
+  Random random(rows);
+  detail::Terms<Scalar> terms{rows, cols, {}, {}, {rows, rank}, {cols, rank}};
+  for (auto* factor : {&terms.left, &terms.right})
+    std::generate_n(factor->values.begin(), factor->size(),
+                    [&] { return random.normal<Scalar>(); });
+  for (Index i = 0; i <= rows && entries_per_row > 0; ++i) {
+    terms.sparse.starts.push_back(static_cast<std::uint32_t>(terms.sparse.cols.size()));
+    for (Index k = 0; k < entries_per_row && i < rows; ++k) {
+      terms.sparse.cols.push_back(static_cast<std::uint32_t>((7 * i + k) % cols));
+      terms.sparse.values.push_back(random.normal<Scalar>());
+    }
+  }
+  return terms;
+}
+
 /// Q^T factor(0) ... P X, entry by entry, with none of the kernels.
 template <class Scalar>
 Eigen::MatrixXcd through_factors(const ButterflyMatrix<Scalar>& b, const Dense& x) {
@@ -110,6 +170,30 @@ Eigen::MatrixXcd through_factors(const ButterflyMatrix<Scalar>& b, const Dense& 
 template <class Scalar>
 Eigen::MatrixXcd multiplied_out(const ButterflyMatrix<Scalar>& b) {
   return through_factors(b, Eigen::MatrixXcd::Identity(b.cols(), b.cols()));
+}
+
+/// Its products, its factors, its lines and its casts all give that matrix.
+template <class Scalar>
+void check_operator(const ButterflyMatrix<Scalar>& b, const Eigen::MatrixXcd& dense) {
+  CHECK(distance(b.to_dense(), dense) < rounding<Scalar>);
+  CHECK(distance(multiplied_out(b), dense) < rounding<Scalar>);
+  CHECK(distance(multiplied_out(b.adjoint()), dense.adjoint()) < rounding<Scalar>);
+  CHECK(distance(b.transpose().template cast<std::complex<float>>().to_dense(), dense.transpose()) <
+        rounding<float>);
+  for (const bool is_row : {false, true}) {
+    const std::vector<Scalar> line = detail::Stored::form(b)->lines(is_row, {2}, 1);
+    CHECK(distance(Eigen::Map<const Vector<Scalar>>(line.data(), length(line)),
+                   is_row ? Dense(dense.row(2).transpose()) : Dense(dense.col(2))) <
+          rounding<Scalar>);
+  }
+  for (const Index width : {1, 3, 19}) {
+    const auto x = random_matrix<Scalar>(b.cols(), width);
+    const RowMajor<Scalar> y = random_matrix<Scalar>(b.rows(), width);
+    CHECK(distance(b * x, product(dense, x)) < rounding<Scalar>);
+    CHECK(distance(b.conjugate() * x, product(dense.conjugate(), x)) < rounding<Scalar>);
+    CHECK(distance(b.adjoint() * y, product(dense.adjoint(), y)) < rounding<Scalar>);
+    CHECK(distance(b.transpose() * y, product(dense.transpose(), y)) < rounding<Scalar>);
+  }
 }
 
 }  // namespace testing

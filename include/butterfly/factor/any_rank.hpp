@@ -31,6 +31,7 @@ class AnyRankFactorizer {
                     Offer<Scalar> offer)
       : source_(request.source),
         goal_(request.goal),
+        allowance_(goal_.tolerance ? allowance_of(request) : 0),
         bytes_to_beat_(request.bytes_to_beat),
         trees_(trees),
         context_(context),
@@ -59,25 +60,17 @@ class AnyRankFactorizer {
 
   bool meets(double error) const { return goal_.tolerance && error <= *goal_.tolerance; }
 
-  /// The energy that may be left out.
-  double allowance() const {
-    constexpr double spent = 0.998;  // The rest is held back for rounding.
-    constexpr double loosest = 2;    // Anything above 1 allows the zero operator.
-    const double share = spent * squared(std::min(*goal_.tolerance, loosest));
-    return std::max(0.0, share - squared(rounding_error<Scalar>)) * source_.energy();
-  }
-
   void factor_with_cap() {
     const Index rank = goal_.most_rank();
     Levels levels = levels_for_rank(source_.rows(), source_.cols(), rank);
     const double least = sweep({levels, rank, 0, near_svd}).error;
     if (!meets(least)) return;
-    const Levels useful = survey_.storage_at(levels.depth, allowance()).levels;
+    const Levels useful = survey_.storage_at(levels.depth, allowance_).levels;
     levels.first = std::min(levels.first, useful.first);
     levels.last = std::max(levels.last, useful.last);
-    if (meets(sweep({levels, rank, allowance(), near_svd}).error)) return;
+    if (meets(sweep({levels, rank, allowance_, near_svd}).error)) return;
     // What the cap forces is known only afterwards, so spending all the allowance has overshot.
-    const double unforced = std::max(0.0, allowance() - squared(least) * source_.energy());
+    const double unforced = std::max(0.0, allowance_ - squared(least) * source_.energy());
     sweep({levels, rank, unforced / 2, near_svd});
   }
 
@@ -94,11 +87,11 @@ class AnyRankFactorizer {
   void factor_within_tolerance() {
     constexpr double as_foretold = 1.12;  // The survey's error where all blocks are alike.
     constexpr int usual_doublings = 2;    // The best for an oscillatory kernel.
-    const Forecast favourite = survey_.least_storage(deepest_ - usual_doublings, allowance());
+    const Forecast favourite = survey_.least_storage(deepest_ - usual_doublings, allowance_);
     if (is_hopeless(favourite)) return;
     const int wanted = favourite.levels.depth;
     const int start = std::max(wanted, deepest_ - trusted_doublings);
-    const Forecast first = start == wanted ? favourite : survey_.storage_at(start, allowance());
+    const Forecast first = start == wanted ? favourite : survey_.storage_at(start, allowance_);
     double least = scalars_within_tolerance(first.levels);
     if (least > as_foretold * first.storage) {
       for (int depth = start + 1; depth <= deepest_; ++depth) {
@@ -115,7 +108,7 @@ class AnyRankFactorizer {
   }
 
   double scalars_at_depth(int depth) {
-    return scalars_within_tolerance(survey_.storage_at(depth, allowance()).levels);
+    return scalars_within_tolerance(survey_.storage_at(depth, allowance_).levels);
   }
 
   /// Sweeps, and returns the storage, which is infinite if the tolerance is missed.
@@ -127,18 +120,16 @@ class AnyRankFactorizer {
     const bool is_large = levels.depth < deepest_ - trusted_doublings;
     const Index rank =
         std::min(goal_.most_rank(), is_large ? most_rank_of_large_blocks : Goal::no_cap);
-    Outcome outcome = sweep({levels, rank, allowance(), one_sweep});
+    Outcome outcome = sweep({levels, rank, allowance_, one_sweep});
     // Only rounding can bring this about, when the tolerance is near the scalar's precision.
     if (!meets(outcome.error) && !is_large) {
-      outcome = sweep({levels, rank, allowance() / tightening, one_sweep});
+      outcome = sweep({levels, rank, allowance_ / tightening, one_sweep});
     }
     return meets(outcome.error) ? outcome.scalars : std::numeric_limits<double>::infinity();
   }
 
   /// Offers the result.
   Outcome sweep(SweepRules rules) {
-    // Below this, the rounding in the factors is no longer lost beside what was left out.
-    constexpr double least_trusted = 1000 * epsilon<Scalar>;
     constexpr double progress_share = 0.7;  // Most calls end after one sweep.
     const Tracker tracker = context_.tracker.part(0, progress_share);
     context_.tracker = context_.tracker.part(progress_share, 1);
@@ -152,7 +143,7 @@ class AnyRankFactorizer {
     Candidate<Scalar> found{ButterflyMatrix<Scalar>(std::move(swept.chain)),
                             source_.misfit_of_loss(swept.lost), std::move(swept.levels),
                             rules.levels.depth == 0 ? FactorKind::low_rank : FactorKind::butterfly};
-    if (found.misfit.error < least_trusted)
+    if (found.misfit.error < least_trusted_error<Scalar>)
       found.misfit = source_.misfit_of(found.matrix, context_);
     const Outcome outcome{found.misfit.error, static_cast<double>(found.matrix.parameter_count())};
     offer_(std::move(found));
@@ -161,6 +152,7 @@ class AnyRankFactorizer {
 
   const MatrixSource<Scalar>& source_;
   Goal goal_;
+  double allowance_;
   Index bytes_to_beat_;
   const Orders& trees_;
   Context context_;

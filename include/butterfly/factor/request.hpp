@@ -46,12 +46,29 @@ struct Request {
   Index bytes_to_beat = std::numeric_limits<Index>::max();
 };
 
+/// The scaled energy that the request's tolerance lets a fit leave out.
+template <class Scalar>
+double allowance_of(const Request<Scalar>& request) {
+  constexpr double spent = 0.998;  // The rest is held back for rounding.
+  constexpr double loosest = 2;    // Anything above 1 allows the zero operator.
+  const double share = spent * squared(std::min(*request.goal.tolerance, loosest));
+  return std::max(0.0, share - squared(rounding_error<Scalar>)) * request.source.energy();
+}
+
+/// Below this, the rounding in the factors is no longer lost beside what a fit left out.
+template <class Scalar>
+inline constexpr double least_trusted_error = 1000 * epsilon<Scalar>;
+
 /// What a candidate's factors are.
 enum class FactorKind {
   butterfly,
   on_grid,  ///< A butterfly on the trees of grid.hpp.
   hierarchical,
+  tiling,
+  sum,
   low_rank,  ///< One block, the whole matrix.
+  sparse,
+  pruned,  ///< Sparse too, but with entries that do not stand out from those that were left out.
   dense,
 };
 
@@ -61,6 +78,8 @@ struct Candidate {
   Misfit misfit;
   std::vector<LevelReport> levels{};
   FactorKind kind = FactorKind::butterfly;
+  /// Whether it explains the matrix so well that no search for other trees is worth its time.
+  bool is_conclusive = false;
 };
 
 /// A factorizer hands over each candidate as soon as it has it. So only the best is ever kept, and

@@ -43,7 +43,7 @@ class SavedWriter {
     append_bytes<std::uint8_t>(
         bytes_, (Stored::variant(b).transposed ? 1 : 0) + (Stored::variant(b).conjugated ? 2 : 0));
     append_bytes<std::uint64_t>(bytes_, 0);
-    if (form != nullptr) visit_form(*form, [&](const auto& own) { own.write(*this); });
+    if (form != nullptr) AllForms<Scalar>::visit(*form, [&](const auto& own) { own.write(*this); });
     std::string size;
     append_bytes<std::uint64_t>(size, bytes_.size() + sizeof(std::uint32_t));
     bytes_.replace(saved_size_offset, size.size(), size);
@@ -58,6 +58,12 @@ class SavedWriter {
   void put_order(const Indices& order) {
     put({length(order)});
     for (const Index index : order) put({index});
+  }
+
+  /// As the number of stretches, and the length of each.
+  void put_edges(const Indices& edges) {
+    put({stretch_count(edges)});
+    for (Index k = 1; k < length(edges); ++k) put({edges[k] - edges[k - 1]});
   }
 
   template <class Scalar>
@@ -149,6 +155,17 @@ class SavedReader {
       seen[index] = true;
     }
     return order;
+  }
+
+  /// At least one stretch, each of at least that length.
+  Indices read_edges(Index shortest) {
+    Indices edges(next_below(left() / 4, "a list's size") + 1, 0);
+    require(length(edges) > 1, "a list's size");
+    for (Index k = 1; k < length(edges); ++k) {
+      edges[k] = edges[k - 1] + next_below(length(bytes_) - edges[k - 1], "a list");
+      require(edges[k] - edges[k - 1] >= shortest, "a list");
+    }
+    return edges;
   }
 
   /// Whether the rest of the file could hold a block of that size.

@@ -41,6 +41,10 @@ struct Stored {
     return b.form_.get();
   }
   template <class Operator>
+  static auto shared_form(const Operator& b) {
+    return b.form_;
+  }
+  template <class Operator>
   static Variant variant(const Operator& b) {
     return b.variant_;
   }
@@ -93,12 +97,13 @@ class BUTTERFLY_DETAIL_ALIGNMENT_TAG ButterflyMatrix {
     return y;
   }
 
-  /// Whether the factors have the shape that `solve` inverts: that of the square rank-one model.
+  /// Whether the factors have the shape that `solve` inverts: that of the square rank-one model,
+  /// with any radices.
   bool has_direct_solve() const { return facts().has_direct_solve; }
 
   /// The Y with B Y = X, in O(N log N) for each column.
   ///
-  /// Throws std::domain_error unless has_direct_solve(), and none of the 2 x 2
+  /// Throws std::domain_error unless has_direct_solve(), and none of the
   /// blocks is singular to working precision.
   template <class Derived>
   Product<Derived> solve(const Eigen::MatrixBase<Derived>& x) const {
@@ -112,8 +117,8 @@ class BUTTERFLY_DETAIL_ALIGNMENT_TAG ButterflyMatrix {
   void solve(const Eigen::MatrixBase<Derived>& x, Output&& y, int threads = 0) const {
     if (!has_direct_solve()) {
       throw std::domain_error(
-          "butterfly::ButterflyMatrix::solve: the factors are not made of 2 x 2 blocks; solve "
-          "needs the square rank-one model");
+          "butterfly::ButterflyMatrix::solve: the factors are not made of square blocks; solve "
+          "needs the square rank-one model, so use butterfly::Solver");
     }
     const detail::Variant inverse{variant_.transposed, variant_.conjugated, true};
     multiply("ButterflyMatrix::solve", inverse, x, y, threads);
@@ -148,7 +153,7 @@ class BUTTERFLY_DETAIL_ALIGNMENT_TAG ButterflyMatrix {
                   "a cast to a real type would drop the imaginary parts");
     ButterflyMatrix<Other> result;
     if (!form_) return result;
-    detail::visit_form(*form_, [&](const auto& form) {
+    detail::AllForms<Scalar>::visit(*form_, [&](const auto& form) {
       result = ButterflyMatrix<Other>(form.template cast<Other>());
     });
     if (variant_.transposed) result = result.transpose();
@@ -179,10 +184,16 @@ class BUTTERFLY_DETAIL_ALIGNMENT_TAG ButterflyMatrix {
   /// factor(0) is X1. Throws std::invalid_argument unless 0 <= l < factor_count().
   Eigen::SparseMatrix<Scalar> factor(Index l) const {
     detail::require_between("ButterflyMatrix::factor", "l", l, 0, factor_count() - 1);
-    const auto [height, width, entries] = form_->factor(variant_, l);
-    Eigen::SparseMatrix<Scalar> sparse(height, width);
-    if (!entries.empty()) sparse.setFromTriplets(entries.begin(), entries.end());
-    return sparse;
+    return as_sparse(form_->factor(variant_, l));
+  }
+
+  /// The sparse part of a sum, or all of an operator that is only sparse, in the user's own order.
+  /// Where there is none, it has the operator's shape and no entries.
+  Eigen::SparseMatrix<Scalar> sparse_term() const {
+    if (!form_) return {};
+    detail::FactorEntries<Scalar> term = form_->sparse_term();
+    term.turn(variant_);
+    return as_sparse(term);
   }
 
   /// Q, in Q^T factor(0) ... P.
@@ -196,6 +207,12 @@ class BUTTERFLY_DETAIL_ALIGNMENT_TAG ButterflyMatrix {
 
  private:
   friend struct detail::Stored;
+
+  static Eigen::SparseMatrix<Scalar> as_sparse(const detail::FactorEntries<Scalar>& from) {
+    Eigen::SparseMatrix<Scalar> sparse(from.rows, from.cols);
+    if (!from.entries.empty()) sparse.setFromTriplets(from.entries.begin(), from.entries.end());
+    return sparse;
+  }
 
   const detail::FormFacts& facts() const {
     static constexpr detail::FormFacts of_no_form{};

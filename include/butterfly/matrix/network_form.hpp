@@ -76,13 +76,17 @@ class NetworkForm final : public StoredForm<Scalar> {
 
   template <class Other>
   Network<Other> cast() const {
+    const Index n = network_.size();
+    Network<Other> result{
+        network_.input, network_.output, {n, network_.stages()}, {n, network_.stages()}};
     for (Index t = 0; t < network_.stages(); ++t) {
-      require_in_range<Other>(network_.stages() - 1 - t,
-                              std::max(network_.own.col(t).cwiseAbs().maxCoeff(),
-                                       network_.cross.col(t).cwiseAbs().maxCoeff()));
+      const double largest = std::max(network_.own.col(t).cwiseAbs().maxCoeff(),
+                                      network_.cross.col(t).cwiseAbs().maxCoeff());
+      const Index l = network_.stages() - 1 - t;
+      cast_values(&network_.own(0, t), n, l, &result.own(0, t), largest);
+      cast_values(&network_.cross(0, t), n, l, &result.cross(0, t), largest);
     }
-    return {network_.input, network_.output, network_.own.template cast<Other>(),
-            network_.cross.template cast<Other>()};
+    return result;
   }
 
   template <class Writer>

@@ -1,8 +1,8 @@
 // The one interface behind which a ButterflyMatrix keeps its factors.
 //
-// A form is a class in a file of its own that derives from StoredForm and is listed in forms.hpp.
-// Templates cannot be virtual, so beside the members below it has these, which cost a user no
-// compile time until they are called:
+// A form is a class in a file of its own that derives from StoredForm and is listed in
+// form_list.hpp. Templates cannot be virtual, so beside the members below it has these, which cost
+// a user no compile time until they are called:
 //
 //   static constexpr int saved_tag;                   its number in a saved file
 //   static constexpr int saved_since;                 the format version that brought it
@@ -18,6 +18,7 @@
 
 #include <limits>
 #include <stdexcept>
+#include <string>
 #include <utility>
 #include <vector>
 
@@ -95,6 +96,11 @@ class StoredForm {
   virtual Indices row_order(Variant variant) const = 0;
   virtual Indices column_order(Variant variant) const = 0;
 
+  virtual FactorEntries<Scalar> sparse_term() const { return {facts_.rows, facts_.cols, {}}; }
+
+  /// What a summary says of it. Empty for a butterfly on binary trees.
+  virtual std::string in_words() const { return ""; }
+
   /// Some rows or some columns of the operator as it is stored, one after the other.
   virtual std::vector<Scalar> lines(bool are_rows, const Indices& indices, int threads) const {
     const Index count = length(indices);
@@ -115,15 +121,19 @@ class StoredForm {
   FormFacts facts_;
 };
 
-/// Throws std::range_error when a factor with this largest entry would overflow or fade in Other.
-template <class Other>
-void require_in_range(Index l, double largest) {
+/// Casts values of factor(l). Throws std::range_error when the largest would overflow or fade in
+/// Other. `largest` stands for the factor's entries that are not among them.
+template <class Scalar, class Other>
+void cast_values(const Scalar* from, Index count, Index l, Other* to, double largest = 0) {
   using Limits = std::numeric_limits<RealOf<Other>>;
+  for (Index k = 0; k < count; ++k) largest = std::max<double>(largest, largest_part(from[k]));
   if (largest != 0 && (largest > Limits::max() || largest < Limits::min())) {
     throw std::range_error(join("butterfly::ButterflyMatrix::cast: factor(", l,
                                 ") has a largest entry of ", largest, "; it must be between ",
                                 Limits::min(), " and ", Limits::max(), ", so scale the matrix"));
   }
+  for (Index k = 0; k < count; ++k)
+    to[k] = from_parts<Other>(std::real(from[k]), std::imag(from[k]));
 }
 
 }  // namespace butterfly::detail

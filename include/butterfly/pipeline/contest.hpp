@@ -10,7 +10,6 @@
 #include <optional>
 #include <utility>
 
-#include "butterfly/factor/dense.hpp"
 #include "butterfly/pipeline/plan.hpp"
 #include "butterfly/pipeline/selector.hpp"
 
@@ -30,6 +29,9 @@ struct Winner {
   Method method;        ///< Of the last search that ran.
   bool saw_only_zeros;  ///< Where the best candidate was checked against samples.
   bool ran_out_of_budget;
+  /// The best of another form that meets the tolerance, where the largest entries have won. They
+  /// may do so narrowly, and then say nothing of the structure that it shows.
+  std::optional<Candidate<Scalar>> runner_up;
 };
 
 template <class Scalar>
@@ -47,10 +49,12 @@ class Contest {
       if (source_.in_memory() == nullptr) (void)source_.scale();  // Before any threads race for it.
       locate();
       if (known_trees) {
-        factor({known_trees->orders}, context_.tracker.part(0, 1, "factoring"));
+        factor({known_trees->orders, true, true, /*suits_plain_forms=*/true},
+               context_.tracker.part(0, 1, "factoring"));
       } else {
         search();
       }
+      consider_any_low_rank();
     } catch (const OverBudget&) {
       ran_out_of_budget = true;
     } catch (const Cancelled&) {  // The tracker remembers.
@@ -65,7 +69,8 @@ class Contest {
             request_.geometry,
             method_,
             saw_only_zeros,
-            ran_out_of_budget};
+            ran_out_of_budget,
+            std::move(runner_up_)};
   }
 
  private:
@@ -76,7 +81,8 @@ class Contest {
             request_.geometry,
             proposals_,
             best_ && meets_tolerance(request_.goal, score_of(*best_)) ? std::optional(best_->kind)
-                                                                      : std::nullopt};
+                                                                      : std::nullopt,
+            best_ && best_->is_conclusive};
   }
 
   bool is_over() const {
@@ -92,7 +98,7 @@ class Contest {
   void locate() {
     // A tenth of the tolerance, about what the fit of a single block keeps to.
     constexpr double strictness = 0.01;
-    if (!situation().allows_blocks()) return;
+    if (!situation().allows_any_form()) return;
     const double share =
         std::max(strictness * squared(*request_.goal.tolerance), squared(rounding_error<Scalar>));
     until_cancelled([&] {
@@ -133,11 +139,10 @@ class Contest {
     if (source_.in_memory() != nullptr) until_cancelled([&] { stretch.report(); });
     const bool finishes = stretch.cancelled() && source_.in_memory() != nullptr && !best_;
     const auto offer = [&](Candidate<Scalar> candidate) {
-      if (best_ && !is_better(request_.goal, score_of(candidate), score_of(*best_))) return;
-      if (meets_tolerance(request_.goal, score_of(candidate)))
-        request_.bytes_to_beat = candidate.matrix.bytes();
-      best_ = std::move(candidate);
-      winner_ = length(proposals_) - 1;
+      if (current.must_be_conclusive && candidate.kind == FactorKind::tiling &&
+          !candidate.is_conclusive)
+        return;
+      if (consider(std::move(candidate))) winner_ = length(proposals_) - 1;
     };
     for (Index k = 0; k < length(tables_.factorizer_rows) && !is_over(); ++k) {
       const FactorizerRow<Scalar>& row = tables_.factorizer_rows[k];
@@ -145,6 +150,35 @@ class Contest {
       row.factor(request_, current.trees, context_for(2 * k + 1, finishes ? Tracker() : stretch),
                  offer);
     }
+  }
+
+  /// Returns whether it is the best so far.
+  bool consider(Candidate<Scalar> candidate) {
+    const Goal& goal = request_.goal;
+    const bool wins = !best_ || is_better(goal, score_of(candidate), score_of(*best_));
+    std::optional<Candidate<Scalar>> loser = std::move(candidate);
+    if (wins) best_.swap(loser);
+    if (meets_tolerance(goal, score_of(*best_))) request_.bytes_to_beat = best_->matrix.bytes();
+    if (!is_pruning(best_->kind)) {
+      runner_up_.reset();
+    } else if (loser && !is_pruning(loser->kind) && meets_tolerance(goal, score_of(*loser)) &&
+               (!runner_up_ || is_better(goal, score_of(*loser), score_of(*runner_up_)))) {
+      runner_up_.swap(loser);
+    }
+    return wins;
+  }
+
+  static bool is_pruning(FactorKind kind) {
+    return kind == FactorKind::sparse || kind == FactorKind::pruned;
+  }
+
+  /// A high rank is costly to rule out, so it waits until the best candidate bounds it.
+  void consider_any_low_rank() {
+    if (source_.in_memory() == nullptr || is_over() || !situation().allows_any_form()) return;
+    if (!best_) settle_on_some_trees({});
+    offer_low_rank<Scalar>(request_, Goal::no_cap,
+                           context_for(-3, context_.tracker.part(1, 1, "factoring")),
+                           [&](Candidate<Scalar> candidate) { consider(std::move(candidate)); });
   }
 
   /// Picks the trees to report when no factorizer has offered anything: the first proposal that
@@ -162,10 +196,10 @@ class Contest {
     if (source_.in_memory() == nullptr || is_over() ||
         goal.caps_rank(source_.rows(), source_.cols()))
       return;
-    BlockChain<Scalar> layout = dense_layout<Scalar>(proposals_[winner_].trees);
-    if (best_ && !is_better(goal, {0, 0, layout.bytes(), false}, score_of(*best_))) return;
+    const Score dense{0, 0, saturated(source_.entry_count() * sizeof(Scalar)), false};
+    if (best_ && !is_better(goal, dense, score_of(*best_))) return;
     best_.reset();
-    best_ = dense_candidate(source_, std::move(layout));
+    best_ = dense_candidate(source_);
   }
 
   Candidate<Scalar> zero_candidate() const {
@@ -182,6 +216,7 @@ class Contest {
   Proposals proposals_;
   bool has_factored_ = false;  // For any rank. Until then, a cancelled pass goes on.
   std::optional<Candidate<Scalar>> best_;
+  std::optional<Candidate<Scalar>> runner_up_;
   Index winner_ = 0;  // Among the proposals.
   Method method_ = Method::automatic;
 };

@@ -20,8 +20,19 @@ BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 
 inline KnownTrees known_trees_of(const ClusterTree& rows, const ClusterTree& cols) {
-  return {{rows.order(), cols.order()},
-          on_one_scale({Carried::points(rows), Carried::points(cols)})};
+  KnownTrees known{{rows.order(), cols.order()},
+                   on_one_scale({Carried::points(rows), Carried::points(cols)})};
+  if (Carried::sizes(rows) || Carried::sizes(cols)) {
+    known.orders.levels =
+        tiling_of(rows.level_sizes(), rows.size(), cols.level_sizes(), cols.size());
+    if (is_binary(known.orders.levels)) known.orders.levels.clear();
+  }
+  return known;
+}
+
+inline ClusterTree row_tree_from(const Orders& trees) {
+  if (trees.levels.empty()) return ClusterTree::from_order(trees.rows);
+  return ClusterTree::from_levels(trees.rows, row_sizes_of(trees));
 }
 
 /// Throws std::invalid_argument unless the options and the trees suit a matrix of that shape.
@@ -70,14 +81,16 @@ Factorization<Scalar> run_contest(const Tables<Scalar>& tables, const MatrixSour
   Candidate<Scalar>& found = winner.candidate;
   Factorization<Scalar> result;
   result.structure = structure_of(request, found);
+  if (result.structure == Structure::none && winner.runner_up)
+    result.structure = structure_of(request, *winner.runner_up);
   result.structure_found = result.structure != Structure::none;
   result.status = status_of(request, winner, result.structure);
   result.samples_were_zero = winner.saw_only_zeros;
   result.matrix = std::move(found.matrix);
   result.relative_error = found.misfit.error;
   result.level_reports = std::move(found.levels);
-  result.row_tree = ClusterTree::from_order(std::move(winner.proposal.trees.rows));
-  result.column_tree = ClusterTree::from_order(std::move(winner.proposal.trees.cols));
+  result.row_tree = row_tree_from(winner.proposal.trees);
+  result.column_tree = row_tree_from(winner.proposal.trees.transposed());
   Carried::points(result.row_tree) = winner.geometry.rows;
   Carried::points(result.column_tree) = winner.geometry.cols;
   result.levels = std::move(winner.proposal.levels);
@@ -102,7 +115,7 @@ inline bool is_too_thin_to_sample(Index rows, Index cols) {
 
 /// Whether sampling would read about as many entries as there are.
 inline bool is_too_small_to_sample(Index rows, Index cols, const Goal& goal) {
-  const Index side = goal.is_rank_one() ? 256 : 1024;  // Sampling reads about that many lines.
+  const Index side = goal.is_rank_one() ? 256 : 1000;  // Sampling reads about that many lines.
   return is_too_thin_to_sample(rows, cols) || product_of(rows, cols) <= product_of(side, side);
 }
 

@@ -13,12 +13,17 @@
 #include "butterfly/factor/blocks.hpp"
 #include "butterfly/factor/grid.hpp"
 #include "butterfly/factor/rank_one.hpp"
+#include "butterfly/factor/sum.hpp"
+#include "butterfly/factor/tiling.hpp"
 #include "butterfly/search/alternating.hpp"
+#include "butterfly/search/exact_rank.hpp"
 #include "butterfly/search/multiscale.hpp"
 #include "butterfly/search/nested.hpp"
 #include "butterfly/search/sampled/exact.hpp"
 #include "butterfly/search/sampled/landmarks.hpp"
 #include "butterfly/search/sampled/smooth.hpp"
+#include "butterfly/search/stripped.hpp"
+#include "butterfly/search/tiling.hpp"
 
 BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
@@ -31,16 +36,19 @@ struct Situation {
   const Geometry& geometry;
   const Proposals& proposals;        ///< So far. A factorizer's is the last.
   std::optional<FactorKind> within;  ///< Of the best candidate, if it meets a tolerance.
+  bool is_settled;                   ///< Whether the best candidate is conclusive.
 
   bool asks(Method asked) const { return method == asked; }
   /// The paper's model is all that is wanted.
   bool wants_rank_one() const { return has_rank_one_shape && goal.is_rank_one(); }
-  /// The hierarchical form has no one rank to cap.
-  bool allows_blocks() const { return goal.tolerance && !goal.rank; }
+  /// The hierarchical form and a sum have no one rank to cap.
+  bool allows_any_form() const { return goal.tolerance && !goal.rank; }
   /// From samples, a plain butterfly would then only spend the budget.
   bool points_suffice() const {
     return within == FactorKind::hierarchical || within == FactorKind::on_grid;
   }
+  /// Whether a search that the user has not named is worth its time.
+  bool is_open() const { return asks(Method::automatic) && !wants_rank_one() && !is_settled; }
   const Proposal& proposal() const { return proposals.back(); }
 };
 
@@ -73,6 +81,14 @@ Proposals given_order_search(const Request<Scalar>& request, const Proposals& /*
   return given;
 }
 
+template <class Scalar>
+Proposals no_search(const Request<Scalar>& request, const Proposals& earlier,
+                    const Context& context) {
+  Proposals given = given_order_search(request, earlier, context);
+  given[0] = {std::move(given[0].trees), false, false, /*suits_plain_forms=*/true};
+  return given;
+}
+
 /// The paper's method stands alone. From samples, factoring an order that they have shown to be far
 /// worse would only spend the budget.
 inline bool given_order_competes(const Situation& s) {
@@ -85,45 +101,72 @@ inline bool given_order_competes(const Situation& s) {
 /// known trees do, which is why no result is worse than with it. It comes last, because a final
 /// candidate makes it needless, and factoring a shuffled order can be costly.
 template <class Scalar>
-constexpr std::array<SearchRow<Scalar>, 8> searches{{
+constexpr std::array<SearchRow<Scalar>, 16> searches{{
     {Needs::samples, [](const Situation& s) { return s.has_rank_one_shape; },  //
      exact_search<Scalar>, Method::automatic, 0.5, 0.6},
-    {Needs::either,
-     [](const Situation& s) { return s.asks(Method::automatic) && s.geometry.has_sharp_diagonal; },
+    {Needs::samples,
+     [](const Situation& s) { return s.is_open() && !s.geometry.has_sharp_diagonal; },
+     exact_tiling_search<Scalar>, Method::automatic, 0.5, 0.6},
+    {Needs::memory, [](const Situation& s) { return s.is_open(); },  //
+     exact_tiling_search<Scalar>, Method::nested, 0.02, 0.5},
+    {Needs::either, [](const Situation& s) { return s.is_open() && s.geometry.has_sharp_diagonal; },
      landmark_search<Scalar>, Method::automatic, 0.7, 0.1},
-    {Needs::samples, [](const Situation& s) { return !s.points_suffice(); },  //
+    {Needs::samples, [](const Situation& s) { return !s.points_suffice() && !s.is_settled; },
      smooth_search<Scalar>, Method::automatic, 0.8, 0.1},
     {Needs::memory,
      [](const Situation& s) {
        return s.asks(Method::nested) || (s.asks(Method::automatic) && s.wants_rank_one());
      },
      nested_search<Scalar>, Method::nested, 0.98, 0.97},
-    {Needs::memory,
-     [](const Situation& s) {
-       return s.asks(Method::automatic) && s.has_rank_one_shape && !s.wants_rank_one();
-     },
+    {Needs::memory, [](const Situation& s) { return s.is_open() && s.has_rank_one_shape; },
      brief_nested_search<Scalar>, Method::nested, 0.1, 0.95},
     {Needs::memory,
+     [](const Situation& s) { return s.allows_any_form() && !s.asks(Method::alternating); },
+     no_search<Scalar>, Method::automatic, 0.02, 0},
+    {Needs::memory,
      [](const Situation& s) {
-       return s.asks(Method::multiscale) || (s.asks(Method::automatic) && !s.wants_rank_one());
+       return s.is_open() && s.goal.tolerance && s.within != FactorKind::tiling;
      },
+     noisy_tiling_search<Scalar>, Method::nested, 0.02, 0.5},
+    {Needs::memory, [](const Situation& s) { return s.is_open() && s.allows_any_form(); },
+     deflated_search<Scalar>, Method::automatic, 0.1, 0.5},
+    {Needs::memory, [](const Situation& s) { return s.is_open() && s.allows_any_form(); },
+     clipped_search<Scalar>, Method::automatic, 0.1, 0.5},
+    {Needs::memory, [](const Situation& s) { return s.is_open() || s.asks(Method::multiscale); },
      multiscale_search<Scalar>, Method::multiscale, 0.98, 0.96},
+    {Needs::memory, [](const Situation& s) { return s.is_open() && s.has_rank_one_shape; },
+     exact_rank_search<Scalar>, Method::automatic, 0.5, 0.1},
     {Needs::memory, [](const Situation& s) { return s.asks(Method::alternating); },
      alternating_search<Scalar>, Method::alternating, 1, 0.95},
-    {Needs::either, given_order_competes, given_order_search<Scalar>, Method::automatic, 1, 0},
+    {Needs::memory, given_order_competes, given_order_search<Scalar>, Method::automatic, 1, 0},
+    {Needs::samples, [](const Situation& s) { return given_order_competes(s) && !s.is_settled; },
+     given_order_search<Scalar>, Method::automatic, 1, 0},
 }};
 
+inline bool has_levels(const Situation& s) { return !s.proposal().trees.levels.empty(); }
+
+/// Trees whose own tiling will do are not cut into binary ones, so they give it again when they are
+/// handed back.
 inline bool any_rank_applies(const Situation& s) {
-  return !s.wants_rank_one() && s.proposal().suits_any_rank;
+  const bool tiling_will_do = has_levels(s) && (s.is_settled || s.within == FactorKind::tiling);
+  return !s.wants_rank_one() && s.proposal().suits_any_rank && !tiling_will_do;
+}
+
+inline bool sum_applies(const Situation& s) {
+  return s.allows_any_form() && !s.is_settled &&
+         (has_levels(s) ? s.within != FactorKind::tiling
+                        : s.has_rank_one_shape && s.proposal().suits_rank_one);
 }
 
 inline bool grid_applies(const Situation& s) {
-  return s.allows_blocks() && s.geometry.is_one_space() && !s.geometry.has_sharp_diagonal;
+  return s.allows_any_form() && s.geometry.is_one_space() && !s.geometry.has_sharp_diagonal;
 }
 
 /// Each proposal goes to these in turn, until a candidate is final.
 template <class Scalar>
-constexpr std::array<FactorizerRow<Scalar>, 8> factorizers{{
+constexpr std::array<FactorizerRow<Scalar>, 12> factorizers{{
+    {Needs::memory, has_levels, factor_tiling<Scalar>},
+    {Needs::samples, has_levels, factor_tiling_from_samples<Scalar>},
     {Needs::memory,
      [](const Situation& s) {
        return s.wants_rank_one() || (s.has_rank_one_shape && s.proposal().suits_rank_one);
@@ -131,8 +174,14 @@ constexpr std::array<FactorizerRow<Scalar>, 8> factorizers{{
      factor_rank_one<Scalar>},
     // From samples a try costs entries, so it takes trees that are known to be of this model.
     {Needs::samples,
-     [](const Situation& s) { return s.wants_rank_one() || !s.proposal().suits_any_rank; },
+     [](const Situation& s) {
+       return s.wants_rank_one() || (!s.proposal().suits_any_rank && !has_levels(s));
+     },
      factor_rank_one_from_samples<Scalar>},
+    {Needs::memory,
+     [](const Situation& s) { return s.allows_any_form() && s.proposal().suits_plain_forms; },
+     factor_without_trees<Scalar>},
+    {Needs::memory, sum_applies, factor_sum<Scalar>},
     {Needs::either,
      [](const Situation& s) { return any_rank_applies(s) && s.geometry.has_sharp_diagonal; },
      factor_blocks<Scalar>},
@@ -144,7 +193,7 @@ constexpr std::array<FactorizerRow<Scalar>, 8> factorizers{{
     // A diagonal that is sharp only in places may show in no other way than by that failure.
     {Needs::samples,
      [](const Situation& s) {
-       return s.allows_blocks() && !s.within && s.geometry.is_one_space() &&
+       return s.allows_any_form() && !s.within && s.geometry.is_one_space() &&
               !s.geometry.has_sharp_diagonal;
      },
      factor_blocks<Scalar>},

@@ -16,8 +16,10 @@ struct Score {
 
 template <class Scalar>
 Score score_of(const Candidate<Scalar>& candidate) {
+  // Any matrix is a tiling of large enough blocks, whose solve is no reason to stop.
+  const bool counts = candidate.kind != FactorKind::tiling || candidate.is_conclusive;
   return {candidate.misfit.error, candidate.misfit.error_bound, candidate.matrix.bytes(),
-          candidate.matrix.has_direct_solve()};
+          counts && candidate.matrix.has_direct_solve()};
 }
 
 inline bool meets_tolerance(const Goal& goal, const Score& score) {

@@ -13,6 +13,7 @@
 #include <vector>
 
 #include "butterfly/factor/request.hpp"
+#include "butterfly/factor/terms/pruning.hpp"
 #include "butterfly/factorization.hpp"
 #include "butterfly/pipeline/noise_model.hpp"
 #include "butterfly/search/chance.hpp"
@@ -67,7 +68,11 @@ class StructureTest {
     if (result_.misfit.typical_entry == 0) {
       return is_small(bytes_of_row_starts()) ? Structure::sparse : Structure::none;
     }
-    if (may_be_simple && result_.kind == FactorKind::low_rank) return Structure::low_rank;
+    if (result_.kind == FactorKind::pruned) return Structure::none;
+    if (result_.kind == FactorKind::sparse)
+      return may_be_simple ? Structure::sparse : Structure::none;
+    if (may_be_simple && result_.kind == FactorKind::low_rank && beats_white_noise(error_))
+      return Structure::low_rank;
     // Independent entries have no distant blocks of low rank, however their sizes vary.
     constexpr double close_fit = 0.01;
     if (result_.kind == FactorKind::hierarchical && error_ <= std::max(tolerance_, close_fit) &&
@@ -81,8 +86,7 @@ class StructureTest {
           source_.entries_left() < product_of(growth * step.side, growth * step.side);
       if (beats_independent_entries(sample, catchable_share(sample),
                                     sample.is_whole() ? 1 : step.doubt)) {
-        return result_.kind == FactorKind::hierarchical ? Structure::hierarchical
-                                                        : Structure::butterfly;
+        return by_kind();
       }
       if (is_last) return last_resort(sample, may_be_simple);
     }
@@ -102,6 +106,11 @@ class StructureTest {
   /// The first costs a few percent of the quickest factorization at N = 1024.
   static constexpr std::array<Step, 3> steps{
       {{32, 2.5}, {32 * growth, 1.3}, {32 * growth * growth, 1.1}}};
+
+  Structure by_kind() const {
+    if (result_.kind == FactorKind::hierarchical) return Structure::hierarchical;
+    return result_.kind == FactorKind::sum ? Structure::sum : Structure::butterfly;
+  }
 
   bool is_small(double bytes) const {
     return bytes < simple_form_share * source_.entry_count() * sizeof(Scalar);
@@ -123,7 +132,8 @@ class StructureTest {
     constexpr double least_gathered_catch = 3;
     constexpr double most_at_rank_one = 0.25;  // Its smallest sizes must keep entries to judge by.
     const double scalars = static_cast<double>(facts_.free_parameter_count) / source_.entry_count();
-    if (!goal_.is_rank_one() && !facts_.has_direct_solve) return scalars;
+    if (result_.kind == FactorKind::tiling || (!goal_.is_rank_one() && !facts_.has_direct_solve))
+      return scalars;
     const Index side = std::min(source_.rows(), source_.cols());
     const int levels = ceil_log2(side);
     const double per_row = sample.has_even_lines()
@@ -150,12 +160,12 @@ class StructureTest {
   Structure last_resort(const Sample& sample, bool may_be_simple) const {
     const View<Scalar>* const a = source_.in_memory();
     if (a != nullptr && beats_independent_entries(sample, 0, 1) && peaks_are_spread(*a)) {
-      return Structure::butterfly;
+      return by_kind();
     }
     if (!may_be_simple) return Structure::none;
     const double room =
         simple_form_share * sizeof(Scalar) - bytes_of_row_starts() / source_.entry_count();
-    if (room > 0 &&
+    if (room > 0 && tolerance_ <= small_pruning_error &&
         sample.pruned_energy(room / (sizeof(Scalar) + sizeof(int))) <= squared(tolerance_)) {
       return Structure::sparse;
     }

@@ -17,6 +17,10 @@ struct Proposal {
   /// The factorizers that are worth their time. A goal of rank one always gets the first.
   bool suits_rank_one = true;
   bool suits_any_rank = true;
+  bool suits_plain_forms = false;  ///< They need no trees, so one proposal has them tried.
+  /// Whether it must be exact to count, as a tiling that no tolerance or known trees have asked
+  /// for.
+  bool must_be_conclusive = false;
   /// Whether samples have shown the given order to be far worse.
   bool outclasses_given_order = false;
 

@@ -209,10 +209,10 @@ class Planner {
             }};
   }
 
-  /// The LU factors of the n x n matrix that `multiply` applies, plus `shift(matrix)` times I.
+  /// The LU factors of the n x n matrix that `multiply` applies, once `adjust` has had it.
   static std::shared_ptr<const Elimination<Field>> factored(
       Index n, FunctionRef<void(View<Field>, StridedView<Field>)> multiply,
-      FunctionRef<double(const Matrix<Field>&)> shift, const Context& context) {
+      FunctionRef<void(Matrix<Field>&)> adjust, const Context& context) {
     constexpr Index step = 64;
     Matrix<Field> dense(n, n);
     for (Index first = 0; first < n; first += step) {
@@ -221,19 +221,43 @@ class Planner {
       for (Index j = 0; j < units.cols(); ++j) units(first + j, j) = 1;
       multiply(view_of(units), writable_view_of(dense).columns(first, units.cols()));
     }
-    const double added = shift(dense);
-    for (Index k = 0; k < n; ++k) dense(k, k) += added;
+    adjust(dense);
     return std::make_shared<const Elimination<Field>>(
         Elimination<Field>::whole({std::move(dense), first_indices(n), first_indices(n)},
                                   {context.random, context.threads, context.tracker.part(0.5, 1)}));
   }
 
+  /// Brings the largest entry of each row near one, if it is far below, and returns the factors. A
+  /// penalty on the diagonal or mixed units would else make good pivots look like rounding.
+  static std::vector<double> lift_rows(StridedView<Field> a) {
+    constexpr double far_below = 1e-6;
+    std::vector<double> factors(a.rows, 0.0);
+    for (Index j = 0; j < a.cols; ++j) {
+      for (Index i = 0; i < a.rows; ++i) factors[i] = std::max(factors[i], largest_part(a(i, j)));
+    }
+    for (double& factor : factors) factor = factor < far_below ? unit_scale(factor) : 1;
+    for (Index j = 0; j < a.cols; ++j) {
+      for (Index i = 0; i < a.rows; ++i) a(i, j) *= factors[i];
+    }
+    return factors;
+  }
+
   SolverPlan<Field> dense_lu(const Context& context) const {
+    std::vector<double> rows;
+    std::vector<double> cols;
     const auto lu = factored(
         system_.matrix.rows(),
         [&](View<Field> x, StridedView<Field> y) { system_.apply(x, false, y, context.threads); },
-        [](const Matrix<Field>&) { return 0.0; }, context);
-    return {"dense LU", [lu](Vector<Field>& x, int) { lu->solve(x, x); }};
+        [&](Matrix<Field>& a) {
+          rows = lift_rows(writable_view_of(a));
+          cols = lift_rows(writable_view_of(a).transposed());
+        },
+        context);
+    return {"dense LU", [lu, rows, cols](Vector<Field>& x, int) {
+              for (Index k = 0; k < x.size(); ++k) x[k] *= rows[k];
+              lu->solve(x, x);
+              for (Index k = 0; k < x.size(); ++k) x[k] *= cols[k];
+            }};
   }
 
   /// Stands for (B^H B + damping^2)^-1, from the smaller of B^H B and G = B B^H.
@@ -251,8 +275,9 @@ class Planner {
       system_.apply(x, is_wide, writable_view_of(between), context.threads);
       system_.apply(view_of(between), !is_wide, y, context.threads);
     };
-    const auto shift = [&](const Matrix<Field>& gram) {
-      return std::max(squared(system_.damping), least_shift * gram.norm());
+    const auto shift = [&](Matrix<Field>& gram) {
+      const double added = std::max(squared(system_.damping), least_shift * gram.norm());
+      for (Index k = 0; k < gram.rows(); ++k) gram(k, k) += added;
     };
     const auto lu = factored(std::min(rows, cols), multiply, shift, context);
     return {"dense normal equations",

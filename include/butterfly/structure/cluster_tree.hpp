@@ -1,9 +1,11 @@
-// Balanced binary trees over indices, stored as their leaf order.
+// Trees over indices, stored as their leaf order. They are balanced and binary, unless they have
+// the sizes of their nodes too.
 #pragma once
 
 #include <algorithm>
 #include <memory>
 #include <optional>
+#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -12,6 +14,7 @@
 #include "butterfly/detail/view.hpp"
 #include "butterfly/structure/partition.hpp"
 #include "butterfly/structure/points.hpp"
+#include "butterfly/structure/tiling.hpp"
 
 namespace butterfly {
 namespace detail {
@@ -32,14 +35,50 @@ inline Indices node_edges(Index n, Index depth) {
   return edges;
 }
 
-/// Of two children of equal size, puts first the one with the lower first leaf.
-inline void canonicalize(Index* leaves, Index count) {
-  if (count < 2) return;
-  const Index half = (count + 1) / 2;
-  canonicalize(leaves, half);
-  canonicalize(leaves + half, count - half);
-  if (count % 2 == 0 && leaves[half] < leaves[0]) {
-    std::swap_ranges(leaves, leaves + half, leaves + half);
+/// Sorts the children of each node: the larger first, and of equal ones that with the lower first
+/// leaf.
+inline Indices canonical_order_of(Indices order, const LevelSizes& sizes) {
+  const Index n = length(order);
+  Indices edges = first_indices(n + 1);
+  for (Index d = length(sizes); d >= 0; --d) {
+    const Indices parents = d > 0 ? edges_of(sizes[d - 1]) : Indices{0, n};
+    Indices children = first_indices(stretch_count(edges));
+    const auto key = [&](Index k) {
+      return std::tuple(std::upper_bound(parents.begin(), parents.end(), edges[k]),
+                        edges[k] - edges[k + 1], order[edges[k]]);
+    };
+    std::sort(children.begin(), children.end(), [&](Index a, Index b) { return key(a) < key(b); });
+    Indices sorted;
+    for (const Index k : children)
+      sorted.insert(sorted.end(), order.begin() + edges[k], order.begin() + edges[k + 1]);
+    order = std::move(sorted);
+    edges = parents;
+  }
+  return order;
+}
+
+/// Throws std::invalid_argument unless each depth cuts the n leaves within the nodes above it.
+inline void require_nested(const char* function, const LevelSizes& sizes, Index n) {
+  Indices above{0, n};
+  for (Index d = 0; d < length(sizes); ++d) {
+    Indices edges{0};
+    for (const Index size : sizes[d]) {
+      const Index k = stretch_count(edges);
+      if (size < 1)
+        reject(function, "sizes[", d, "][", k, "] is ", size, "; it must be at least 1");
+      const auto end = std::upper_bound(above.begin(), above.end(), edges.back());
+      if (end == above.end() || size > *end - edges.back()) {
+        reject(function, "sizes[", d, "][", k, "] is ", size, ", but only ",
+               end == above.end() ? 0 : *end - edges.back(),
+               " leaves are left in the node above; each node must lie within one");
+      }
+      edges.push_back(edges.back() + size);
+    }
+    if (edges.back() != n) {
+      reject(function, "sizes[", d, "] adds up to ", edges.back(), "; it must add up to ", n,
+             ", the size of order");
+    }
+    above = std::move(edges);
   }
 }
 
@@ -96,8 +135,13 @@ void sort_into_kd_tree(View<Real> points, Index* leaves, Index count) {
   sort_into_kd_tree(points, leaves + (count + 1) / 2, count / 2);
 }
 
-/// The points that a tree carries, for the library's own use.
+/// What a tree carries beside its order, for the library's own use.
 struct Carried {
+  /// Empty unless it was made from levels.
+  template <class Tree>
+  static auto& sizes(Tree& tree) {
+    return tree.sizes_;
+  }
   template <class Tree>
   static auto& points(Tree& tree) {
     return tree.points_;
@@ -106,13 +150,29 @@ struct Carried {
 
 }  // namespace detail
 
-/// A tree in which a node of s leaves has as children its first ceil(s / 2) leaves and the rest.
+/// A tree in which a node of s leaves has as children its first ceil(s / 2) leaves and the rest,
+/// unless it comes from `from_levels`.
 class ClusterTree {
  public:
   /// Throws std::invalid_argument unless `order` holds each index below its size once.
   static ClusterTree from_order(std::vector<Index> order) {
     detail::require_permutation("ClusterTree::from_order", "order", order);
     return ClusterTree(std::move(order));
+  }
+
+  /// A tree with any number of children, of any sizes. sizes[d] lists the nodes of depth d + 1
+  /// along `order`. If the last list has nodes of several leaves, those leaves are one depth
+  /// further.
+  ///
+  /// Throws std::invalid_argument unless `order` holds each index below its size once, and each
+  /// list adds up to that size and splits the nodes of the list before.
+  static ClusterTree from_levels(std::vector<Index> order, std::vector<std::vector<Index>> sizes) {
+    const char* const function = "ClusterTree::from_levels";
+    detail::require_permutation(function, "order", order);
+    detail::require_nested(function, sizes, detail::length(order));
+    ClusterTree tree(std::move(order));
+    tree.sizes_ = std::move(sizes);
+    return tree;
   }
 
   static ClusterTree natural(Index n) {
@@ -179,22 +239,36 @@ class ClusterTree {
   const std::vector<Index>& order() const& { return order_; }
   std::vector<Index> order() && { return std::move(order_); }
 
+  /// For each depth from 1 on, the sizes of its nodes from left to right: what `from_levels` was
+  /// given, or else down to the single leaves.
+  std::vector<std::vector<Index>> level_sizes() const {
+    if (sizes_) return *sizes_;
+    detail::LevelSizes sizes(depth());
+    for (Index d = 0; d < depth(); ++d) {
+      const detail::Indices edges = edges_at(d + 1);
+      for (Index k = 1; k < detail::length(edges); ++k) sizes[d].push_back(edges[k] - edges[k - 1]);
+    }
+    return sizes;
+  }
+
   /// The one leaf order that all equal trees share.
   std::vector<Index> canonical_order() const {
-    std::vector<Index> order = order_;
-    detail::canonicalize(order.data(), size());
-    return order;
+    return detail::canonical_order_of(order_, level_sizes());
   }
 
   Index size() const { return detail::length(order_); }
 
   /// The depth of the deepest leaf. The root has depth 0.
-  Index depth() const { return detail::ceil_log2(size()); }
+  Index depth() const {
+    if (!sizes_) return detail::ceil_log2(size());
+    const Index nodes = sizes_->empty() ? 1 : detail::length(sizes_->back());
+    return detail::length(*sizes_) + (nodes < size() ? 1 : 0);
+  }
 
   /// The nodes at `depth`, from left to right. Throws unless 0 <= depth <= this->depth().
   Partition partition(Index depth) const {
     detail::require_between("ClusterTree::partition", "depth", depth, 0, this->depth());
-    const detail::Indices edges = detail::node_edges(size(), depth);
+    const detail::Indices edges = edges_at(depth);
     std::vector<detail::Indices> groups;
     for (Index k = 0; k + 1 < detail::length(edges); ++k) {
       groups.emplace_back(order_.begin() + edges[k], order_.begin() + edges[k + 1]);
@@ -204,7 +278,10 @@ class ClusterTree {
 
   /// Compares trees, not orders: swapping two children of equal size changes nothing.
   friend bool operator==(const ClusterTree& a, const ClusterTree& b) {
-    return a.canonical_order() == b.canonical_order();
+    bool are_equal = a.depth() == b.depth();
+    for (Index d = 0; are_equal && d <= a.depth(); ++d)
+      are_equal = a.partition(d) == b.partition(d);
+    return are_equal;
   }
   friend bool operator!=(const ClusterTree& a, const ClusterTree& b) { return !(a == b); }
 
@@ -213,7 +290,14 @@ class ClusterTree {
 
   explicit ClusterTree(std::vector<Index> order) : order_(std::move(order)) {}
 
+  detail::Indices edges_at(Index depth) const {
+    if (!sizes_ || depth == 0) return detail::node_edges(size(), depth);
+    if (depth > detail::length(*sizes_)) return detail::first_indices(size() + 1);
+    return detail::edges_of((*sizes_)[depth - 1]);
+  }
+
   std::vector<Index> order_;
+  std::optional<detail::LevelSizes> sizes_;
   std::shared_ptr<const detail::Points> points_;
 };
 

@@ -140,7 +140,7 @@ class Assembly {
             to.append_block({first_row + own.rows.first, own.rows.count, 1}, own.cols);
         for (Index j = 0; j < from.passed(own) + own.cols; ++j)
           to.indices_of(block)[j] = static_cast<std::uint32_t>(input) + from.indices_of(own)[j];
-        std::copy_n(from.values_of(own), own.rows.count * own.cols, to.values_of(block));
+        std::copy_n(from.values_of(own), Index{own.rows.count} * own.cols, to.values_of(block));
       }
       if (!is_last) bytes_ += from.bytes();
       input = first_row;

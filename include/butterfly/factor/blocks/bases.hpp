@@ -57,6 +57,24 @@ Matrix<Field> weighted_entries(SourceLines<Field> lines, const ActiveLines& acti
   return entries;
 }
 
+/// Adds a row that keeps each line which is mostly zero, where other lines are mostly not. It is of
+/// another kind, such as a second output of a covariance, and a sample meets few of its partners.
+template <class Field>
+void keep_rare_lines(Columns<Field>& sample, double allowed) {
+  Indices rare;
+  Index full = 0;
+  for (Index j = 0; j < sample.count(); ++j) {
+    Index nonzeros = 0;
+    for (Index i = 0; i < sample.rows(); ++i) nonzeros += sample[j].get(i) != Field{0} ? 1 : 0;
+    if (4 * nonzeros < sample.rows()) rare.push_back(j);
+    if (4 * nonzeros > 3 * sample.rows()) ++full;
+  }
+  if (rare.empty() || full < length(rare)) return;
+  Matrix<Field> rows = zero_matrix<Field>(length(rare), sample.count());
+  for (Index k = 0; k < length(rare); ++k) rows(k, rare[k]) = 2 * std::sqrt(allowed);
+  sample.append_rows(view_of(rows));
+}
+
 /// Of the weighted lines.
 template <class Field>
 NodeSkeleton<Field> node_skeleton(SourceLines<Field> lines, const ActiveLines& active, Span span,
@@ -96,6 +114,7 @@ NodeSkeleton<Field> node_skeleton(SourceLines<Field> lines, const ActiveLines& a
     const Field unbias = 1 / std::sqrt(static_cast<double>(drawn));
     for (Index j = 0; j < m; ++j) set_multiple(sample[j], unbias, sample[j], sample.padded());
     sample.append_rows(view_of(certain));
+    if (!is_whole) keep_rare_lines(sample, allowed);
     skeleton.rank = decompose(std::move(sample), allowed, m, skeleton.order, skeleton.values);
     if (is_whole || skeleton.rank == m || fits_within(nearly_agrees)) break;
   }

@@ -8,7 +8,11 @@
 // 1. Cut the far field into strata, each no wider than its distance. Close lines stand alone.
 // 2. Always read the nearest lines, and those at the rim of the whole set, beyond which a fit
 //    would have to extrapolate.
-// 3. Of the draws from the others, a share is uniform. The rest go by a line's place in the order
+// 3. Always read a net of lines too, each as far as can be from those before, for its distance from
+//    the node. Where the density is uneven, chance would leave sparse regions out.
+//    Where either node is far wider than most, read all the close lines: they may lie further apart
+//    than the kernel reaches, so that none stands for another.
+// 4. Of the draws from the others, a share is uniform. The rest go by a line's place in the order
 //    of distance, which means the same in any dimension, and at any density.
 //
 // Weights undo the chances, so a sum of squares over the sample estimates the one over the whole
@@ -36,6 +40,7 @@ struct ActiveSide {
   const ActiveLines& lines;
   std::vector<Span> spans;  ///< The active lines of each node.
   Indices rim;
+  double wide_radius;
 };
 
 /// Leja points among the lines: each has the largest product of distances from those before. They
@@ -59,7 +64,7 @@ BUTTERFLY_OUTLINE inline Indices rim_of(const Balls& balls, const ActiveLines& l
 BUTTERFLY_OUTLINE inline ActiveSide active_side(const PartitionSide& partition,
                                                 const ActiveLines& lines, int depth) {
   ActiveSide side{partition, lines, std::vector<Span>(power_of_two(depth)),
-                  rim_of(partition.balls, lines)};
+                  rim_of(partition.balls, lines), partition.balls.wide_radius(depth)};
   for (Index node = 0; node < length(side.spans); ++node)
     side.spans[node] = lines.of_node(depth, node);
   return side;
@@ -75,7 +80,13 @@ class FarField {
     }
     // For each of the node's own lines. Inferred points may put a true neighbour further away.
     const double nearest_share = own.partition.balls.are_inferred() ? 4 : 0.7;
-    rank_strata(static_cast<Index>(nearest_share * static_cast<double>(own.spans[node].count)));
+    const auto most_nearest =
+        static_cast<Index>(nearest_share * static_cast<double>(own.spans[node].count));
+    Indices order = first_indices(length(strata_));
+    sort_by_key(order, distances_);
+    take_nearest(order, most_nearest);
+    take_net();
+    rank_strata(order, most_nearest);
     take_rim();
   }
 
@@ -151,6 +162,8 @@ class FarField {
     } else if (d < depth_) {
       stratify(d + 1, 2 * number);
       stratify(d + 1, 2 * number + 1);
+    } else if (radius > other_.wide_radius || balls.radius(depth_, node_) > own_.wide_radius) {
+      for (Index line = first; line < end; ++line) take(line, 1, certain_);
     } else {
       for (Index line = first; line < end; ++line) {
         strata_.push_back({{line, 1}, 0});
@@ -159,10 +172,47 @@ class FarField {
     }
   }
 
-  /// Sets the nearest lines apart, and gives the strata their guided chances.
-  void rank_strata(Index most_nearest) {
-    Indices order = first_indices(length(strata_));
-    sort_by_key(order, distances_);
+  void take_nearest(const Indices& order, Index most) {
+    for (const Index k : order) {
+      Span& span = strata_[k].span;
+      if ((most -= span.count) < 0) return;
+      for (; span.count > 0; --span.count) take(span.first++, 1, certain_);
+    }
+  }
+
+  /// A stratum's first line stands for it.
+  void take_net() {
+    constexpr Index most = 96;
+    constexpr double fine = 0.4;  // A gap of that share of its distance needs no line.
+    const Balls& balls = other_.partition.balls;
+    const Index dimension = balls.dimension();
+    Indices open;
+    std::vector<double> points;
+    std::vector<double> scales;
+    for (Index k = 0; k < length(strata_); ++k) {
+      const Span span = strata_[k].span;
+      if (span.count == 0) continue;
+      const double* const point = balls.point(other_.lines.places[span.first]);
+      open.push_back(k);
+      points.insert(points.end(), point, point + dimension);
+      scales.push_back(1 / std::max(squared(distances_[k]), std::numeric_limits<double>::min()));
+    }
+    std::vector<double> gaps(open.size(), std::numeric_limits<double>::max());
+    for (Index widest = 0, left = std::min(most, own_.spans[node_].count * 2);
+         left > 0 && !open.empty() && gaps[widest] > squared(fine); --left) {
+      Span& span = strata_[open[widest]].span;
+      take(span.first++, 1, certain_);
+      --span.count;
+      const double* const taken = &points[widest * dimension];
+      for (Index k = 0; k < length(open); ++k)
+        gaps[k] = std::min(gaps[k],
+                           scales[k] * squared_distance(&points[k * dimension], taken, dimension));
+      widest = std::max_element(gaps.begin(), gaps.end()) - gaps.begin();
+    }
+  }
+
+  /// Gives the strata their guided chances.
+  void rank_strata(const Indices& order, Index most_nearest) {
     // The chance that a guided draw is not among the t nearest of the remote lines. With so slow a
     // decay, each doubling of t gets nearly as many draws.
     constexpr double decay = 0.15;
@@ -170,10 +220,7 @@ class FarField {
       return std::pow(1 + static_cast<double>(t) / static_cast<double>(most_nearest + 1), -decay);
     };
     for (const Index k : order) {
-      Span& span = strata_[k].span;
-      if (remote_count_ == 0 && length(certain_.indices) + span.count <= most_nearest) {
-        for (; span.count > 0; --span.count) take(span.first++, 1, certain_);
-      }
+      const Span span = strata_[k].span;
       strata_[k].guided_chance = beyond(remote_count_) - beyond(remote_count_ + span.count);
       remote_count_ += span.count;
     }

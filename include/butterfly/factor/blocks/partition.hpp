@@ -63,6 +63,21 @@ class Balls {
   }
   double radius(int depth, Index number) const { return radii_[power_of_two(depth) + number]; }
 
+  /// The radius below which that share of the nodes at a depth stay.
+  BUTTERFLY_OUTLINE double radius_of_share(int depth, double share) const {
+    std::vector<double> radii(radii_.begin() + power_of_two(depth),
+                              radii_.begin() + power_of_two(depth + 1));
+    const auto place = radii.begin() + static_cast<Index>(std::ldexp(share, depth));
+    std::nth_element(radii.begin(), place, radii.end());
+    return *place;
+  }
+
+  /// Above it, a node lies in a sparse region. Inferred points are stretched in places, which makes
+  /// them no sparser.
+  double wide_radius(int depth) const {
+    return (are_inferred() ? 4 : 1.5) * radius_of_share(depth, 0.5);
+  }
+
   double distance(int depth, Index number, const double* point) const {
     return std::sqrt(squared_distance(centre(depth, number), point, dimension()));
   }

@@ -16,12 +16,24 @@ inline constexpr Index values_per_task = Index{1} << 16;
 
 /// What a vector meets on its way through a form.
 struct Passage {
-  const Indices& input;
+  const Indices& input;  ///< Empty for the user's own order, as `output` then is.
   const Indices& output;
   bool conjugated;
   Index workspace;  ///< In elements.
   Index value_count;
+  bool adds_to_output = false;
 };
+
+/// sum + a z, for the elements of either kernel.
+template <class Scalar, class Element>
+BUTTERFLY_INLINE Element plus_multiple(Element sum, Scalar a, Element z) {
+  if constexpr (std::is_same_v<Scalar, Element>) {
+    using One = Pack<Scalar, 1>;
+    return One::all(sum).plus(One::all(a), One::all(z)).sum();
+  } else {
+    return sum.plus(Element::all(a), z);
+  }
+}
 
 /// run(kernel, z, threads) gets the workspace with x[input[i]] in z[i], and returns a pointer to
 /// the elements that become y[output[i]]. X and Y must not overlap.
@@ -29,10 +41,15 @@ template <class Scalar, class Run>
 void apply_in_batches(const Passage& passage, View<Scalar> x, StridedView<Scalar> y, int threads,
                       const Run& run) {
   using P = Pack<Scalar>;
-  const Indices& input = passage.input;
-  const Indices& output = passage.output;
   // conj(B) x = conj(B conj(x)).
   const auto turned = [&](Scalar value) { return passage.conjugated ? conjugate(value) : value; };
+  const auto take = [&, order = passage.input.empty() ? nullptr : passage.input.data()](
+                        Index i, Index j) { return turned(x(order != nullptr ? order[i] : i, j)); };
+  const auto give = [&, order = passage.output.empty() ? nullptr : passage.output.data()](
+                        Index i, Index j, Scalar value) {
+    Scalar& entry = y(order != nullptr ? order[i] : i, j);
+    entry = passage.adds_to_output ? entry + turned(value) : turned(value);
+  };
 
   // A panel costs the same however full it is: about as much as three vectors one by one.
   constexpr Index least_in_panel = 3;
@@ -46,11 +63,11 @@ void apply_in_batches(const Passage& passage, View<Scalar> x, StridedView<Scalar
     };
     for (Index i = 0; i < x.rows; ++i) {
       z[i] = P{};
-      for (Index j = first; j < last; ++j) lanes(i).set(j - first, turned(x(input[i], j)));
+      for (Index j = first; j < last; ++j) lanes(i).set(j - first, take(i, j));
     }
     z = run(PanelKernel<Scalar>{}, z, panels == 1 ? threads : 1);
     for (Index i = 0; i < y.rows; ++i) {
-      for (Index j = first; j < last; ++j) y(output[i], j) = turned(lanes(i).get(j - first));
+      for (Index j = first; j < last; ++j) give(i, j, lanes(i).get(j - first));
     }
   };
   // One task for each thread, so that a workspace too large to keep serves all its panels.
@@ -67,9 +84,9 @@ void apply_in_batches(const Passage& passage, View<Scalar> x, StridedView<Scalar
     const Scratch workspace(passage.workspace, sizeof(Scalar));
     for (Index j = in_panels; j < x.cols; ++j) {
       auto* z = workspace.as<Scalar>();
-      for (Index i = 0; i < x.rows; ++i) z[i] = turned(x(input[i], j));
+      for (Index i = 0; i < x.rows; ++i) z[i] = take(i, j);
       z = run(VectorKernel<Scalar>{}, z, threads);
-      for (Index i = 0; i < y.rows; ++i) y(output[i], j) = turned(z[i]);
+      for (Index i = 0; i < y.rows; ++i) give(i, j, z[i]);
     }
   }
 }

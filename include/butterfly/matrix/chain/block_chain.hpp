@@ -11,16 +11,22 @@ namespace butterfly::detail {
 
 /// Evenly spaced indices.
 struct Slice {
-  Index first;
-  Index count;
-  Index stride;
+  Slice(Index from, Index how_many, Index step)
+      : first(static_cast<int>(from)),
+        count(static_cast<int>(how_many)),
+        stride(static_cast<int>(step)) {}
+
+  // As in Eigen's sparse matrices. At a low rank, a block's numbers take as much as its values.
+  int first;
+  int count;
+  int stride;
 
   Index operator[](Index k) const { return first + k * stride; }
 };
 
 struct Block {
   Slice rows;
-  Index cols;  ///< Those that have coefficients.
+  int cols;  ///< Those that have coefficients.
   Index first_index;
   Index first_value;
 };
@@ -52,7 +58,7 @@ struct BlockFactor {
     if (block_rows.count == 0) return;
     rows = std::max(rows, block_rows[block_rows.count - 1] + 1);
     if (block_cols == 0 && !interpolative) return;
-    blocks.push_back({block_rows, block_cols, index_count, value_count});
+    blocks.push_back({block_rows, static_cast<int>(block_cols), index_count, value_count});
     index_count += passed(blocks.back()) + block_cols;
     value_count += block_rows.count * block_cols;
   }

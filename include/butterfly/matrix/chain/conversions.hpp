@@ -18,13 +18,9 @@ BlockFactor<Other> cast_factor(const BlockFactor<Scalar>& factor, Index l) {
   for (const Block& block : factor.blocks) other.add_block(block.rows, block.cols);
   other.rows = factor.rows;
   other.indices = factor.indices;
-  other.values.reserve(factor.values.size());
-  double largest = factor.interpolative ? 1 : 0;
-  for (const Scalar value : factor.values) {
-    largest = std::max<double>(largest, largest_part(value));
-    other.values.push_back(from_parts<Other>(std::real(value), std::imag(value)));
-  }
-  require_in_range<Other>(l, largest);
+  other.values.resize(factor.values.size());
+  cast_values(factor.values.data(), length(factor.values), l, other.values.data(),
+              factor.interpolative ? 1 : 0);
   return other;
 }
 

@@ -7,36 +7,20 @@
 
 namespace butterfly::detail {
 
-/// A block of the workspace that stays in the first-level cache beside streaming coefficients.
-inline constexpr Index cached_bytes = Index{16} * 1024;
-
-template <class Scalar>
-inline constexpr Index reals_per_pack = Index{parts<Scalar>} * Pack<Scalar>::lanes;
-
 /// Reads the coefficients of a plan in one layout and one form.
 template <class Scalar, Layout Lanes, bool Scaled>
 struct Stage {
   using Real = RealOf<Scalar>;
   using P = Pack<Scalar>;
-  static constexpr Index coefficient_reals =
-      Lanes == Layout::single ? reals_per_pack<Scalar> : parts<Scalar>;
+  using C = Coefficient<Scalar, Lanes>;
   /// What one stage reads for one pack.
-  static constexpr Index reals = (Scaled ? 1 : 2) * coefficient_reals;
-
-  static BUTTERFLY_INLINE P coefficient(const Real* from) {
-    if constexpr (Lanes == Layout::single) {
-      return P::read(from);
-    } else {
-      return P::all(Pack<Scalar, 1>::read(from).sum());
-    }
-  }
+  static constexpr Index reals = (Scaled ? 1 : 2) * C::reals;
 
   static BUTTERFLY_INLINE P mix(P own, P partner, const Real* coefficients) {
     if constexpr (Scaled) {
-      return own.plus(coefficient(coefficients), partner);
+      return own.plus(C::read(coefficients), partner);
     } else {
-      return (own * coefficient(coefficients))
-          .plus(coefficient(coefficients + coefficient_reals), partner);
+      return (own * C::read(coefficients)).plus(C::read(coefficients + C::reals), partner);
     }
   }
 };

@@ -13,16 +13,10 @@
 #include <optional>
 #include <vector>
 
-#include "butterfly/detail/pack.hpp"
 #include "butterfly/matrix/network/network.hpp"
+#include "butterfly/matrix/panel_transfer.hpp"
 
 namespace butterfly::detail {
-
-/// What the lanes of a register hold.
-enum class Layout {
-  single,  ///< Consecutive positions of one vector.
-  panel,   ///< One position of several vectors, which share each coefficient.
-};
 
 /// The stages that one pass keeps in registers: as many as fit beside their coefficients.
 template <class Scalar>

@@ -5,7 +5,6 @@
 
 #include "butterfly/detail/lazy.hpp"
 #include "butterfly/detail/scratch.hpp"
-#include "butterfly/matrix/network/panel_kernel.hpp"
 #include "butterfly/matrix/network/single_kernel.hpp"
 
 namespace butterfly::detail {
@@ -21,25 +20,8 @@ class NetworkProduct {
              int threads) const;
 
  private:
-  static constexpr Index lanes = Pack<Scalar>::lanes;
-  // About 100 microseconds of work, well above the cost of waking a team.
-  static constexpr Index least_threaded_entries = Index{1} << 15;
-  // A longer panel's workspace would be allocated anew each time.
-  static constexpr Index most_panel_rows = most_kept_scratch_bytes / sizeof(Pack<Scalar>);
-
-  /// How many of the last columns go one by one, and not in a panel.
-  static Index single_columns(Index rows, Index cols) {
-    if (rows < lanes) return 0;
-    if (cols == 1 || rows > most_panel_rows) return cols;
-    // A panel costs the same however full it is: about as much as half its vectors one by one.
-    return 2 * (cols % lanes) <= lanes ? cols % lanes : 0;
-  }
-
   const Plan<Scalar>& plan(Variant variant, Layout layout, bool may_scale) const {
-    const auto bit = [](bool set, int value) { return set ? value : 0; };
-    const int slot = bit(variant.transposed, 1) + bit(variant.conjugated && is_complex<Scalar>, 2) +
-                     bit(variant.inverted, 4) + bit(layout == Layout::panel, 8) +
-                     bit(may_scale, 16);
+    const int slot = 2 * slot_of<Scalar>(variant, layout) + (may_scale ? 1 : 0);
     return plans_[slot].get(
         [&] { return make_plan(variant_of(network_, variant), layout, may_scale); });
   }
@@ -54,9 +36,15 @@ class NetworkProduct {
   }
 
   void apply_to_panel(Variant variant, View<Scalar> x, StridedView<Scalar> y) const {
-    const Scratch work(x.rows, sizeof(Pack<Scalar>));
+    const Scratch scratch(x.rows, sizeof(Pack<Scalar>));
+    auto* const work = scratch.as<RealOf<Scalar>>();
     run(variant, Layout::panel, [&](const Plan<Scalar>& plan, auto scaled) {
-      return apply_panel<decltype(scaled)::value>(plan, x, y, work.as<RealOf<Scalar>>());
+      constexpr bool is_scaled = decltype(scaled)::value;
+      load_panel(plan.input.data(), x, work);
+      run_passes<Stage<Scalar, Layout::panel, is_scaled>>(plan, length(plan.passes), work, 0,
+                                                          plan.packs, [](Index, Index) {});
+      return unload_panel<is_scaled>(plan.output.data(),
+                                     plan.coefficients.data() + plan.diagonal_offset, work, y);
     });
   }
 
@@ -67,10 +55,10 @@ class NetworkProduct {
 template <class Scalar>
 void NetworkProduct<Scalar>::apply(Variant variant, const View<Scalar>& x,
                                    const StridedView<Scalar>& y, int threads) const {
-  const Index in_panels = x.cols - single_columns(x.rows, x.cols);
+  const Index in_panels = x.cols - single_columns<Scalar>(x.rows, x.cols);
   if (in_panels > 0) {
     const int team = x.rows * in_panels < least_threaded_entries ? 1 : threads;
-    parallel_ranges(in_panels, lanes, team, [&](Index first, Index last) {
+    parallel_ranges(in_panels, Pack<Scalar>::lanes, team, [&](Index first, Index last) {
       apply_to_panel(variant, x.columns(first, last - first), y.columns(first, last - first));
     });
   }

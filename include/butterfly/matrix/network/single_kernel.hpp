@@ -2,37 +2,11 @@
 #pragma once
 
 #include <atomic>
-#include <cstring>
 
 #include "butterfly/detail/threads.hpp"
 #include "butterfly/matrix/network/passes.hpp"
 
 namespace butterfly::detail {
-
-/// to[k * to_stride] = from[index[k] * from_stride] for k below `count`, as raw scalars.
-template <class Scalar>
-BUTTERFLY_INLINE void gather(const RealOf<Scalar>* from, Index from_stride,
-                             const std::uint32_t* index, Index count, RealOf<Scalar>* to,
-                             Index to_stride) {
-  constexpr int block = Pack<Scalar>::lanes;
-  const auto copy = [&](Index k, Index from_step, Index to_step) {
-    std::memcpy(to + k * to_step, from + index[k] * from_step, sizeof(Scalar));
-  };
-  if (from_stride == 1 && to_stride == 1) {
-    for (Index first = 0; first < count; first += block) {
-      if constexpr (!is_complex<Scalar>) {
-        store(to + first, gather_lanes<Simd<Scalar>>(from, index + first));
-        continue;
-      }
-      BUTTERFLY_UNROLL
-      for (int k = 0; k < block; ++k) copy(first + k, parts<Scalar>, parts<Scalar>);
-    }
-  } else {
-    for (Index k = 0; k < count; ++k) {
-      copy(k, from_stride * parts<Scalar>, to_stride * parts<Scalar>);
-    }
-  }
-}
 
 template <class S, int Stride = 1, class P>
 BUTTERFLY_INLINE P mix_lanes(P z, [[maybe_unused]] const typename S::Real* coefficients) {
@@ -69,24 +43,6 @@ void start_single(const Plan<Scalar>& plan, const Scalar* x, Index stride, RealO
   }
 }
 
-/// Applies the diagonal and turns packs back into scalars. Returns false after an overflow.
-template <bool Scaled, class Scalar>
-bool finish_single(const Plan<Scalar>& plan, RealOf<Scalar>* work, Index first, Index last) {
-  using P = Pack<Scalar>;
-  const auto* const diagonal = plan.coefficients.data() + plan.diagonal_offset;
-  typename P::V overflow{};
-  for (Index k = first * reals_per_pack<Scalar>; k < last * reals_per_pack<Scalar>;
-       k += reals_per_pack<Scalar>) {
-    P z = P::read(work + k);
-    if constexpr (Scaled) {
-      z = z * P::read(diagonal + k);
-      overflow += z.nan_unless_finite();
-    }
-    z.write_interleaved(work + k);
-  }
-  return sum_lanes(overflow) == 0;
-}
-
 /// y = B x. Returns false, with y unspecified, when the scaled form met a value that is not finite.
 /// `work` is as large as x.
 template <bool Scaled, class Scalar>
@@ -94,6 +50,7 @@ bool apply_single(const Plan<Scalar>& plan, const Scalar* x, Index x_stride, Sca
                   Index y_stride, RealOf<Scalar>* work, int threads) {
   using S = Stage<Scalar, Layout::single, Scaled>;
   constexpr Index lanes = Pack<Scalar>::lanes;
+  const auto* const diagonal = plan.coefficients.data() + plan.diagonal_offset;
   const auto start = [&](Index first, Index last) {
     start_single<S>(plan, x, x_stride, work, first, last);
   };
@@ -103,7 +60,7 @@ bool apply_single(const Plan<Scalar>& plan, const Scalar* x, Index x_stride, Sca
   };
   if (threads == 1) {
     run_passes<S>(plan, length(plan.passes), work, 0, plan.packs, start);
-    if (!finish_single<Scaled>(plan, work, 0, plan.packs)) return false;
+    if (!finish_single<Scaled, Scalar>(diagonal, work, 0, plan.packs)) return false;
     unload(0, plan.packs);
     return true;
   }
@@ -118,7 +75,8 @@ bool apply_single(const Plan<Scalar>& plan, const Scalar* x, Index x_stride, Sca
     run_pass<S>(plan, top, work, first, last);
     for (Index row = 0; row < plan.packs; row += part) {
       const Index begin = row + (first >> top.stages);
-      if (!finish_single<Scaled>(plan, work, begin, begin + (part >> top.stages))) finite = false;
+      if (!finish_single<Scaled, Scalar>(diagonal, work, begin, begin + (part >> top.stages)))
+        finite = false;
     }
   });
   if (finite) parallel_ranges(plan.packs, part, threads, unload);

@@ -1,0 +1,117 @@
+// What is left of a matrix without some terms of a sum, and a first guess of those terms.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <vector>
+
+#include "butterfly/factor/terms/spikes.hpp"
+#include "butterfly/source/dense_source.hpp"
+
+namespace butterfly::detail {
+
+/// Unscaled, and in the matrix's own precision, so that a factorizer can take it as it is.
+template <class Scalar>
+class Remainder {
+ public:
+  explicit Remainder(Scaled<Scalar> a) : scale_(a.scale), entries_(a.view.rows, a.view.cols) {
+    reset(a.view);
+  }
+
+  Scaled<Scalar> scaled() const { return {view_of(entries_), scale_}; }
+
+  BUTTERFLY_OUTLINE void reset(View<Scalar> a) {
+    for (Index j = 0; j < a.cols; ++j) {
+      for (Index i = 0; i < a.rows; ++i) entries_(i, j) = a(i, j);
+    }
+  }
+
+  void subtract(const SparseTerm<Scalar>& sparse) {
+    sparse.for_each_entry([&](Index i, Index j, Scalar value) { entries_(i, j) -= value; });
+  }
+
+  void subtract_low_rank(const Terms<Scalar>& terms) {
+    for (Index j = 0; j < terms.cols; ++j) {
+      for (Index k = 0; k < terms.rank(); ++k) {
+        const Scalar* const left = &terms.left.values[k * terms.rows];
+        const Scalar right = -terms.right(j, k);
+        for_each_pack<Scalar>(terms.rows, [&](auto pack, Index i) {
+          using Q = decltype(pack);
+          Q::read_interleaved(as_reals(&entries_(i, j)))
+              .plus(Q::all(right), Q::read_interleaved(as_reals(left + i)))
+              .write_interleaved(as_reals(&entries_(i, j)));
+        });
+      }
+    }
+  }
+
+  void subtract(const StoredForm<Scalar>& form, const Context& context) {
+    context.for_ranges(entries_.cols(), entries_.rows(), [&](Index first, Index last) {
+      const std::vector<Scalar> lines = form.lines(false, consecutive_indices(first, last), 1);
+      for (Index k = 0; k < length(lines); ++k) entries_(first * entries_.rows() + k) -= lines[k];
+    });
+  }
+
+ private:
+  RealOf<Scalar> scale_;
+  Matrix<Scalar> entries_;
+};
+
+/// The terms can be larger than the matrix, so they need room below an overflow. The smallest sizes
+/// have no bulk for them to stand out from.
+template <class Scalar>
+bool may_be_a_sum(const MatrixSource<Scalar>& source) {
+  constexpr Index least_side = 16;
+  constexpr double room = 0x1p20;
+  return std::min(source.rows(), source.cols()) >= least_side && source.energy() > 0 &&
+         room / source.scale() < std::numeric_limits<RealOf<Scalar>>::max();
+}
+
+/// The mean as a term of rank one, if chance does not explain it.
+template <class Scalar>
+void set_to_mean(Terms<Scalar>& terms, const MatrixSource<Scalar>& source) {
+  constexpr double standard_errors = 6;
+  const Scaled<Scalar> a = source.scaled();
+  Wide<Scalar> sum = 0;
+  for_each_energy(a,
+                  [&](Index i, Index j, double) { sum += Wide<Scalar>(a.view(i, j) * a.scale); });
+  if (squared(sum) <= squared(standard_errors) * source.energy()) return;
+  terms.left = {terms.rows, 1};
+  terms.right = {terms.cols, 1};
+  std::fill_n(terms.left.values.begin(), terms.rows,
+              static_cast<Scalar>(sum / source.entry_count() / source.scale()));
+  std::fill_n(terms.right.values.begin(), terms.cols, Scalar{1});
+}
+
+/// The low-rank term that stands out, if any. `rest` is the matrix, and loses it.
+///
+/// A constant is kept apart from the singular vectors, which would take along a butterfly's own
+/// constant row and column.
+template <class Scalar>
+Terms<Scalar> spikes_of(const MatrixSource<Scalar>& source, Remainder<Scalar>& rest,
+                        const Random& random) {
+  Terms<Scalar> terms{source.rows(), source.cols()};
+  set_to_mean(terms, source);
+  rest.subtract_low_rank(terms);
+  Index rank = spike_count(rest.scaled(), 1, random);
+  if (rank > 0) {
+    if (terms.rank() > 0) rank = spike_count(source.scaled(), 1, random);
+    fit_low_rank(terms, source.scaled(), rank);
+    rest.reset(source.scaled().view);
+    rest.subtract_low_rank(terms);
+  }
+  return terms;
+}
+
+/// The entries that stand out.
+template <class Scalar>
+SparseTerm<Scalar> outliers_of(const Remainder<Scalar>& rest) {
+  constexpr double deviations = 5;
+  const Scaled<Scalar> a = rest.scaled();
+  const double mean = entries_above(a, std::numeric_limits<double>::max()).lost /
+                      product_of(a.view.rows, a.view.cols);
+  return sparse_term_of(a.view, entries_above(a, squared(deviations) * mean));
+}
+
+}  // namespace butterfly::detail

@@ -1,0 +1,144 @@
+// The factorizer for trees with levels of their own: the rank-one model with any radices.
+//
+// A matrix in memory is swept (tiling/sweep.hpp), and any other is sampled (tiling/sampled.hpp).
+// Either way, the last level holds what is left: each row on the last column nodes.
+#pragma once
+
+#include <utility>
+#include <vector>
+
+#include "butterfly/factor/request.hpp"
+#include "butterfly/factor/tiling/sampled.hpp"
+
+BUTTERFLY_BEGIN_CONTROL_CODE
+namespace butterfly::detail {
+
+template <class Scalar>
+Matrix<Scalar> narrowed(Matrix<Wide<Scalar>> stage) {
+  if constexpr (std::is_same_v<Scalar, Wide<Scalar>>) {
+    return stage;
+  } else {
+    Matrix<Scalar> result(stage.rows(), stage.cols());
+    for (Index k = 0; k < stage.size(); ++k) result(k) = static_cast<Scalar>(stage(k));
+    return result;
+  }
+}
+
+/// read(node, block) fills a block whose rows are those of that row node before the last level.
+template <class Scalar>
+Matrix<Scalar> last_stage(const Orders& trees, double scale,
+                          FunctionRef<void(Index, Submatrix<Wide<Scalar>>&)> read,
+                          const Context& context) {
+  const Indices& edges = trees.levels.back().row_children;
+  Matrix<Scalar> stage(trees.levels.back().column_children.back(), length(trees.rows));
+  const Index entries_each = stage.size() / stretch_count(edges);
+  context.for_ranges(stretch_count(edges), entries_each, [&](Index first, Index last) {
+    Submatrix<Wide<Scalar>> block;
+    for (Index node = first; node < last; ++node) {
+      block.rows.assign(trees.rows.begin() + edges[node], trees.rows.begin() + edges[node + 1]);
+      read(node, block);
+      for (Index i = 0; i < length(block.rows); ++i) {
+        for (Index c = 0; c < stage.rows(); ++c)
+          stage(c, edges[node] + i) = static_cast<Scalar>(block.entries(i, c) / scale);
+      }
+    }
+  });
+  require_no_overflow("factorize", stage.data(), stage.size(), scale);
+  return stage;
+}
+
+/// Of a matrix in memory. Its error leaves out the rounding in the factors.
+template <class Scalar>
+Candidate<Scalar> swept_tiling(const MatrixSource<Scalar>& source, const Orders& trees,
+                               const Context& context) {
+  using Field = Wide<Scalar>;
+  const LevelSizes sizes = row_sizes_of(trees);
+  const Index levels = length(trees.levels);
+  Tiling<Scalar> tiling{trees, {}};
+  std::vector<LevelReport> reports;
+  MergedColumns<Field> columns(source);
+  Indices nodes = trees.cols;
+  for (Index l = 0; l + 1 < levels; ++l) {
+    const Sets sets{std::move(nodes), trees.levels[l].column_children};
+    const double before = columns.lost();
+    Matrix<Field> stage;
+    columns = columns.merge({trees.rows, edges_of(sizes[l])}, sets, stage, context);
+    tiling.stages.push_back(narrowed<Scalar>(std::move(stage)));
+    reports.push_back(
+        {l + 1, levels - 1 - l, 1, 1, source.misfit_of_loss(columns.lost() - before).error});
+    nodes = first_indices(sets.count());
+  }
+  const auto read = [&](Index /*node*/, Submatrix<Field>& block) {
+    block.cols = nodes;
+    columns.read(block);
+  };
+  tiling.stages.push_back(last_stage<Scalar>(trees, source.scale(), read, context));
+  return {ButterflyMatrix<Scalar>(std::move(tiling)), source.misfit_of_loss(columns.lost()),
+          std::move(reports), FactorKind::tiling};
+}
+
+/// Trees that pair badly, as a user's may, make a tiling that is larger than the matrix.
+inline bool is_worth_tiling(const Orders& trees) {
+  constexpr double most_over_dense = 2;  // The smallest sizes reach the dense matrix's scalars.
+  return scalars_of(trees.levels) <=
+         most_over_dense * product_of(length(trees.rows), length(trees.cols));
+}
+
+/// A loose tolerance lets some uneven tiling fit any smooth kernel, which other forms store in
+/// less.
+template <class Scalar>
+void offer_tiling(const Request<Scalar>& request, const Orders& trees, Candidate<Scalar> found,
+                  Offer<Scalar> offer) {
+  constexpr double exact = 1e-5;  // Entries that were rounded to single precision fit this well.
+  found.is_conclusive = largest_radix(trees.levels) <= largest_plain_radix &&
+                        found.misfit.error_bound <= request.goal.tolerance.value_or(exact) &&
+                        (found.misfit.error <= exact || has_square_blocks(trees.levels));
+  offer(std::move(found));
+}
+
+template <class Scalar>
+void factor_tiling(const Request<Scalar>& request, const Orders& trees, const Context& context,
+                   Offer<Scalar> offer) {
+  if (!is_worth_tiling(trees)) return;
+  Candidate<Scalar> found = swept_tiling(request.source, trees, context);
+  if (found.misfit.error < least_trusted_error<Scalar>)
+    found.misfit = request.source.misfit_of(found.matrix, context);
+  offer_tiling(request, trees, std::move(found), offer);
+}
+
+template <class Scalar>
+void factor_tiling_from_samples(const Request<Scalar>& request, const Orders& trees,
+                                const Context& context, Offer<Scalar> offer) {
+  using Field = Wide<Scalar>;
+  const MatrixSource<Scalar>& source = request.source;
+  // Other forms may still fit the budget.
+  const double scalars = scalars_of(trees.levels);
+  if (!is_worth_tiling(trees) || 2 * scalars > source.entries_left() ||
+      !source.has_room_for(scalars * (sizeof(Scalar) + sizeof(Index))))
+    return;
+  const LevelSizes sizes = row_sizes_of(trees);
+  const Index levels = length(trees.levels);
+  Tiling<Scalar> tiling{trees, {}};
+  Matrix<Index> skeletons(source.cols(), 1);
+  std::copy(trees.cols.begin(), trees.cols.end(), skeletons.data());
+  for (Index l = 0; l + 1 < levels; ++l) {
+    Matrix<Field> stage;
+    skeletons = sampled_level<Field>(
+        source, trees.levels[l], {trees.rows, edges_of(sizes[l])}, skeletons, stage,
+        {context.random.fork(l), context.threads, context.tracker.step(l, levels)});
+    tiling.stages.push_back(narrowed<Scalar>(std::move(stage)));
+  }
+  const auto read = [&](Index node, Submatrix<Field>& block) {
+    block.cols.assign(&skeletons(0, node), &skeletons(0, node) + skeletons.rows());
+    source.read(block);
+  };
+  const Context last{context.random.fork(-1), context.threads,
+                     context.tracker.step(levels - 1, levels)};
+  tiling.stages.push_back(last_stage<Scalar>(trees, source.scale(), read, last));
+  ButterflyMatrix<Scalar> b(std::move(tiling));
+  const Misfit misfit = source.misfit_of(b, last);
+  offer_tiling<Scalar>(request, trees, {std::move(b), misfit, {}, FactorKind::tiling}, offer);
+}
+
+}  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE

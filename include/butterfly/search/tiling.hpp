@@ -1,0 +1,196 @@
+// The tiling search: both trees of a rank-one butterfly of any shape, with any radices.
+//
+// As in the nested search, the row tree grows from its root and the column tree from its leaves.
+// But nothing fixes how many parts a row group splits into, or how many nodes merge. Each level
+// takes two steps:
+//
+// 1. Find a few nodes that merge with a seed (tiling/friends.hpp).
+// 2. From those, split all the groups and merge all the nodes (tiling/level.hpp).
+//
+// It ends when no level would save scalars. With exact entries it reads O(N log N) of them, and a
+// few wrong ones do no harm. Under noise it needs a bound on that, and the matrix in memory.
+// docs/methods/tiling.md has the whole method.
+#pragma once
+
+#include <algorithm>
+#include <optional>
+#include <utility>
+
+#include "butterfly/factor/rank_one.hpp"
+#include "butterfly/search/proposal.hpp"
+#include "butterfly/search/tiling/few_values.hpp"
+#include "butterfly/search/tiling/friends.hpp"
+#include "butterfly/search/tiling/level.hpp"
+
+BUTTERFLY_BEGIN_CONTROL_CODE
+namespace butterfly::detail {
+namespace tiling {
+
+/// Above it, an entry of the usual size counts as faint.
+inline constexpr double most_noise = 0.15;
+
+struct Rules {
+  Noise noise;
+  double allowance;  ///< The energy that all levels may lose under noise.
+  int patience;      ///< As in LevelFinder.
+  bool has_few_values = false;
+};
+
+/// Of the first kind that merges a fair share of the nodes, or else the one that merges most.
+template <class Field>
+std::optional<Level> next_level(const Reduced<Field>& reduced, int patience, Context& context) {
+  constexpr double fair_share_left = 0.75;
+  constexpr Index most_candidates =
+      256;  // Each costs a level, which only a matrix in memory affords.
+  // With exact entries two would do, but for rows on which their ratios agree.
+  const Index most_friends = reduced.noise().is_rounding ? 3 : 8;
+  const Index nodes = reduced.node_count();
+  const Index rows = length(reduced.groups().members);
+  std::optional<Level> best;
+  bool some_merge = false;
+  const auto pays = [&](const std::optional<Level>& level) {
+    return level &&
+           product_of(level->rows.count(), nodes) <= product_of(rows, nodes - level->nodes.count());
+  };
+  FriendFinder<Field> finder(reduced, context);
+  std::vector<Kind> kinds = finder.kinds();
+  for (Kind& kind : kinds) {
+    kind.nodes.resize(std::min(most_friends, length(kind.nodes)));
+    std::optional<Level> level = LevelFinder<Field>(reduced, patience, context).from(kind.nodes);
+    some_merge = some_merge || level;
+    if (pays(level) && (!best || level->nodes.count() < best->nodes.count()))
+      best = std::move(level);
+    if (best &&
+        static_cast<double>(best->nodes.count()) <= fair_share_left * static_cast<double>(nodes))
+      break;
+  }
+  if (some_merge && reduced.has_few_values() && !(best && has_equal_stretches(best->nodes.edges))) {
+    std::optional<Level> level =
+        level_of_few_values(reduced, finder.shortlist(kinds[0].nodes[0], most_candidates), context);
+    if (pays(level) && has_equal_stretches(level->nodes.edges)) return level;
+  }
+  return best;
+}
+
+template <class Field>
+Orders grow_trees(const EntrySource<Field>& source, const Rules& rules, Context context) {
+  constexpr int tries = 2;  // For each level, once a first one has shown that there is a tiling.
+  const Tracker whole = context.tracker;
+  Reduced<Field> reduced(source, rules.noise, rules.has_few_values);
+  for (int left = 1; left > 0 && reduced.node_count() > 1; --left) {
+    const double done = 1 - std::log(reduced.node_count()) / std::log(source.cols());
+    context.tracker = whole.part(done, done);
+    std::optional<Level> level = next_level(reduced, rules.patience, context);
+    if (level && reduced.advance(std::move(*level), rules.allowance, context)) left = tries + 1;
+  }
+  return reduced.trees();
+}
+
+inline bool is_complete(const Orders& trees) {
+  return has_square_blocks(trees.levels) && largest_radix(trees.levels) <= largest_plain_radix;
+}
+
+/// Lines that were left out are missed least among the rows, so the longer side is merged. A large
+/// last level may hide a radix that only the other side can reach.
+template <class Field>
+Orders best_trees(const EntrySource<Field>& source, const Rules& rules, const Context& context) {
+  const Transposed<Field> transposed(source);
+  Orders best;
+  for (const bool is_second : {false, true}) {
+    const bool flip = (source.rows() > source.cols()) != is_second;
+    Orders trees =
+        grow_trees<Field>(flip ? transposed : source, rules,
+                          {context.random.fork(flip ? 1 : 0), context.threads,
+                           context.tracker.part(is_second ? 0.8 : 0, is_second ? 1 : 0.8)});
+    if (!is_second || scalars_of(trees.levels) < scalars_of(best.levels))
+      best = flip ? trees.transposed() : std::move(trees);
+    if (is_complete(best)) break;
+  }
+  return best;
+}
+
+inline bool is_odd_prime(Index n) {
+  Index divisor = 2;
+  while (divisor < n && n % divisor != 0) ++divisor;
+  return n > 2 && divisor == n;
+}
+
+/// The paper's model goes to its own factorizer. One level is the dense matrix.
+inline Proposals as_proposals(Orders trees, bool may_be_one_level = false) {
+  if (length(trees.levels) < 2 && !may_be_one_level) return {};
+  Proposals proposals(1);
+  proposals[0].suits_rank_one = is_binary(trees.levels);
+  proposals[0].suits_any_rank = false;
+  if (proposals[0].suits_rank_one) trees.levels.clear();
+  proposals[0].trees = std::move(trees);
+  return proposals;
+}
+
+}  // namespace tiling
+
+template <class Scalar>
+Proposals exact_tiling_search(const Request<Scalar>& request, const Proposals& /*earlier*/,
+                              const Context& context) {
+  // A sample has a wrong entry in half of its lines if one in a hundred is wrong.
+  constexpr int patience_in_memory = 6;
+  constexpr Index most_sampled_per_line = 256;  // A larger tiling would only spend the budget.
+  constexpr double bytes_per_line = 96 * sizeof(Wide<Scalar>);  // A sample, and the lists.
+  const MatrixSource<Scalar>& source = request.source;
+  const bool in_memory = source.in_memory() != nullptr;
+  const Index side = std::max(source.rows(), source.cols());
+  source.require_bytes(bytes_per_line * static_cast<double>(side));
+  // Entries that should be zero are often the rounding of a sum of larger ones.
+  const double zero =
+      squared(rounding_error<Wide<Scalar>>) * source.energy() / source.entry_count();
+  Orders trees = tiling::best_trees<Wide<Scalar>>(
+      source, {{zero, true}, 0, in_memory ? patience_in_memory : 0}, context);
+  if (in_memory && source.rows() == source.cols() && length(trees.levels) > 1 &&
+      !has_square_blocks(trees.levels)) {
+    Orders careful = tiling::grow_trees<Wide<Scalar>>(
+        source, {{zero, true}, 0, 1, /*has_few_values=*/true}, context);
+    if (length(careful.levels) > 1 && has_square_blocks(careful.levels)) trees = std::move(careful);
+  }
+  const Index radix = largest_radix(trees.levels);
+  if (request.goal.tolerance
+          ? !in_memory && scalars_of(trees.levels) > product_of(most_sampled_per_line, side)
+          : radix > largest_plain_radix)
+    return {};
+  // So that a transform is exact at every size that has only small prime factors.
+  const bool is_one_radix = source.rows() == source.cols() && !request.options.rank &&
+                            !request.goal.tolerance && tiling::is_odd_prime(side);
+  Proposals found = tiling::as_proposals(std::move(trees), is_one_radix);
+  for (Proposal& proposal : found) {
+    proposal.must_be_conclusive = !request.goal.tolerance;
+    if (in_memory && proposal.suits_rank_one)
+      proposal.suits_rank_one = !given_order_rivals_rank_one(request, context.threads);
+  }
+  return found;
+}
+
+/// For a matrix in memory, whose entries may be wrong by `noise` times their root mean square. A
+/// loose bound blurs the ratios, so tighter ones are tried too.
+template <class Scalar>
+Proposals noisy_tiling_trees(const MatrixSource<Scalar>& source, double noise,
+                             const Context& context) {
+  constexpr double sharp = 0.03;  // Radices up to 32 show at this noise.
+  constexpr double step = 3;
+  Orders best;
+  for (noise = std::min(noise, tiling::most_noise);; noise /= step) {
+    const double allowance = squared(noise) * source.energy();
+    Orders trees = tiling::best_trees<Wide<Scalar>>(
+        source, {{allowance / source.entry_count(), false}, allowance, 1}, context);
+    if (best.levels.empty() || scalars_of(trees.levels) < scalars_of(best.levels))
+      best = std::move(trees);
+    if (noise <= sharp || tiling::is_complete(best)) return tiling::as_proposals(std::move(best));
+  }
+}
+
+/// The tolerance bounds the noise.
+template <class Scalar>
+Proposals noisy_tiling_search(const Request<Scalar>& request, const Proposals& /*earlier*/,
+                              const Context& context) {
+  return noisy_tiling_trees(request.source, *request.goal.tolerance, context);
+}
+
+}  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE

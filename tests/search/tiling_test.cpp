@@ -1,0 +1,211 @@
+#include <butterfly/butterfly.hpp>
+
+#include "support/testing.hpp"
+
+namespace {
+
+Options tiled_within(std::optional<double> tolerance) {
+  Options options;
+  options.tolerance = tolerance;
+  options.multiscale.rounds = 1;
+  return options;
+}
+
+template <class Scalar>
+Matrix<Scalar> shuffle_of(const Matrix<Scalar>& a, double noise = 0) {
+  return gallery::shuffled<Scalar>(
+             {a, ClusterTree::natural(a.rows()), ClusterTree::natural(a.cols())}, noise)
+      .matrix;
+}
+
+Matrix<double> kronecker_of_normals(const std::vector<std::pair<Index, Index>>& shapes) {
+  Matrix<double> a = Matrix<double>::Ones(1, 1);
+  for (const auto& [m, n] : shapes) {
+    const auto b = random_matrix<double>(m, n, m * n);
+    Matrix<double> next(a.rows() * m, a.cols() * n);
+    for (Index j = 0; j < next.cols(); ++j) {
+      for (Index i = 0; i < next.rows(); ++i) next(i, j) = a(i / m, j / n) * b(i % m, j % n);
+    }
+    a = next;
+  }
+  return a;
+}
+
+}  // namespace
+
+TEST_CASE("with no options, a shuffled DFT of a composite size is exact", "[tiling]") {
+  for (const auto& [n, radices, sum] : {std::tuple{6, "radices 2, 3\n", 5},
+                                        {13, "radices 13\n", 13},
+                                        {81, "radices 3, 3, 3, 3\n", 12},
+                                        {286, "radices 2, 11, 13\n", 26},
+                                        {600, "radices 2, 2, 2, 3, 5, 5\n", 19}}) {
+    const auto a = gallery::shuffled(gallery::mixed_radix_dft(n)).matrix;
+    const auto result = factorize(a);
+    CHECK(distance(result.matrix.to_dense(), a) < 1e-14);
+    CHECK(result.matrix.parameter_count() == Index{sum} * n);
+    CHECK_THAT(result.summary(), BUTTERFLY_CONTAINS(radices));
+    const auto x = random_matrix<Complex>(n, 1);
+    CHECK(distance(result.matrix.solve(product(a, x)), x) < 1e-13);
+  }
+}
+
+TEST_CASE("with no options, only an exact tiling of small radices is taken", "[tiling]") {
+  const auto is_tiled = [](const auto& a) {
+    return factorize(a, tiled_within({})).summary().find("radices") != std::string::npos;
+  };
+  CHECK(is_tiled(gallery::radix_product({3, 16}).matrix));
+  CHECK_FALSE(is_tiled(gallery::radix_product({3, 17}).matrix));
+  CHECK_FALSE(is_tiled(gallery::radix_product({4, 4, 4}).matrix));
+  CHECK_FALSE(is_tiled(gallery::mixed_radix_dft(53).matrix));
+  CHECK_FALSE(is_tiled(gallery::shuffled(gallery::mixed_radix_dft(60), 1e-3).matrix));
+  CHECK_FALSE(is_tiled(random_matrix<double>(12, 12)));
+}
+
+TEMPLATE_LIST_TEST_CASE("the true trees of any radices are found, also under noise", "[tiling]",
+                        Scalars) {
+  for (const Indices& radices : {Indices{4, 4, 4}, {5, 3, 7}, {18, 10}}) {
+    for (const double noise : {0.0, 0.01}) {
+      CAPTURE(radices, noise);
+      const auto [a, rows, cols] =
+          gallery::shuffled(gallery::radix_product<TestType>(radices), noise);
+      const auto result = factorize(a, tiled_within(noise > 0 ? 0.012 : 1e-5));
+      CHECK((result.row_tree == rows && result.column_tree == cols));
+      CHECK((result.structure == Structure::butterfly && result.matrix.has_direct_solve()));
+      CHECK(std::abs(result.relative_error - distance(result.matrix.to_dense(), a)) <
+            rounding<TestType>);
+    }
+  }
+}
+
+TEST_CASE("a Kronecker product of rectangles comes back in its cheapest order", "[tiling]") {
+  std::vector<std::pair<Index, Index>> shapes{{3, 7}, {5, 5}, {8, 3}};
+  const Matrix<double> a = kronecker_of_normals(shapes);
+  Index least = a.size();
+  do {
+    Index scalars = 0;
+    Index size = a.cols();
+    for (const auto& [m, n] : shapes) {
+      scalars += size * m;
+      size = size / n * m;
+    }
+    least = std::min(least, scalars);
+  } while (std::next_permutation(shapes.begin(), shapes.end()));
+  for (const bool transposed : {false, true}) {
+    const Matrix<double> b = shuffle_of<double>(transposed ? Matrix<double>(a.transpose()) : a);
+    const auto result = factorize(b);
+    CHECK(distance(result.matrix.to_dense(), b) < 1e-14);
+    CHECK(result.matrix.parameter_count() == least);
+  }
+}
+
+TEST_CASE("entries of few values do not hide a Kronecker product", "[tiling]") {
+  Matrix<double> a(175, 175);
+  for (Index j = 0; j < 175; ++j) {
+    for (Index i = 0; i < 175; ++i)
+      a(i, j) =
+          (i % 5 == j % 5 ? -1 : 1) * (i / 5 % 5 == j / 5 % 5 ? 2 : 1) * (i / 25 == j / 25 ? 2 : 1);
+  }
+  const auto result = factorize(shuffle_of(a));
+  CHECK(distance(result.matrix.to_dense(), shuffle_of(a)) < 1e-14);
+  CHECK_THAT(result.summary(), BUTTERFLY_CONTAINS("radices 5, 5, 7\n"));
+}
+
+TEST_CASE("rows or columns may be left out, zero or scaled", "[tiling]") {
+  const Matrix<Complex> whole = shuffle_of<Complex>(gallery::mixed_radix_dft(240).matrix);
+  Matrix<Complex> zeroed = whole;
+  zeroed.topRows(9).setZero();
+  zeroed.rightCols(11).setZero();
+  Matrix<Complex> scaled = whole;
+  Random random(0);
+  for (Index k = 0; k < 240; ++k) {
+    scaled.row(k) *= std::pow(1e5, random.uniform());
+    scaled.col(k) *= std::pow(1e5, random.uniform());
+  }
+  for (const Matrix<Complex>& a : std::vector<Matrix<Complex>>{
+           whole.topRows(70), whole.leftCols(70), whole.topLeftCorner(190, 170), zeroed, scaled}) {
+    CAPTURE(a.rows(), a.cols());
+    const auto result = factorize(a);
+    CHECK(distance(result.matrix.to_dense(), a) < 1e-14);
+    CHECK(result.matrix.parameter_count() <= Index{17} * 240);
+  }
+}
+
+TEST_CASE("trees that are handed back give the same tiling, and their orders alone a valid result",
+          "[tiling]") {
+  const auto a = gallery::shuffled(gallery::mixed_radix_dft(90), 1e-4).matrix;
+  const Options options = tiled_within(2e-4);
+  const auto found = factorize(a, options);
+  for (const Options& again : {options, Options()}) {
+    const auto known = factorize(a, found.row_tree, found.column_tree, again);
+    CHECK(distance(known.matrix.to_dense(), found.matrix.to_dense()) < 1e-12);
+    CHECK(known.row_tree.level_sizes() == found.row_tree.level_sizes());
+  }
+  const auto binary = factorize(a, ClusterTree::from_order(found.row_tree.order()),
+                                ClusterTree::from_order(found.column_tree.order()), options);
+  CHECK(distance(binary.matrix.to_dense(), a) <= 2e-4);
+  CHECK(binary.matrix.parameter_count() > found.matrix.parameter_count());
+}
+
+TEST_CASE("from entries, a shuffled DFT of a composite size takes few of them", "[tiling]") {
+  const Index n = 2310;
+  const Indices rows = Random(1).permutation(n);
+  const Indices cols = Random(2).permutation(n);
+  const auto entry = [&](Index i, Index j) {
+    return detail::turn(-detail::ratio(rows[i] * cols[j] % n, n));
+  };
+  Options options;
+  options.threads = 1;
+  const auto found = factorize_entries<Complex>(n, n, entry, options);
+  CHECK((found.status == Status::ok && found.entries_read < 400 * n));
+  CHECK(found.matrix.parameter_count() == 28 * n);
+  const auto x = random_matrix<Complex>(n, 1);
+  const Eigen::MatrixXcd y = found.matrix * x;
+  for (Index i = 0; i < n; i += 97) {
+    Complex sum = 0;
+    for (Index j = 0; j < n; ++j) sum += entry(i, j) * x(j);
+    CHECK(std::abs(y(i) - sum) < 1e-11);
+  }
+  options.threads = 3;
+  options.concurrent_entries = true;
+  CHECK(distance(factorize_entries<Complex>(n, n, entry, options).matrix * x, y) == 0);
+  const auto known = factorize_entries<Complex>(n, n, entry, found.row_tree, found.column_tree);
+  CHECK((known.entries_read < found.entries_read / 2 && distance(known.matrix * x, y) < 1e-13));
+}
+
+TEST_CASE("lines fall into the classes that they were made in, with and without keys", "[tiling]") {
+  const Indices edges{0, 4, 8, 12};
+  for (const Index count : {60, 900}) {
+    const auto directions = random_matrix<Complex>(12, count / 3, 1);
+    const auto sizes = random_matrix<Complex>(3, count, 2);
+    Matrix<Complex> lines(12, count);
+    for (Index k = 0; k < lines.size(); ++k)
+      lines(k) = directions(k % 12, k / 12 / 3) * sizes(k % 12 / 4, k / 12);
+    const Indices leaders =
+        detail::tiling::ParallelLines<Complex>(detail::view_of(lines), edges, {1e-30, true})
+            .classes(count, {Random(0), 1, {}})
+            .leaders;
+    Indices expected = detail::first_indices(count);
+    for (Index& label : expected) label /= 3;
+    CHECK(Partition::from_labels(leaders) == Partition::from_labels(expected));
+  }
+}
+
+TEST_CASE("trees that are nearly right for rank two are mended", "[tiling]") {
+  const Index n = 128;
+  const auto truth = gallery::orthogonal(n, 1);
+  const Matrix<double> a = truth.matrix + gallery::orthogonal(n, 2).matrix;
+  // Each node at depth 3 gets a child of its sibling's, so it is a union of two true ones.
+  detail::Proposals earlier(1);
+  earlier[0].trees = {truth.row_tree.order(), truth.column_tree.order()};
+  for (Index first = 0; first < n; first += 32) {
+    Index* const node = &earlier[0].trees.rows[first];
+    std::swap_ranges(node + 8, node + 16, node + 16);
+  }
+  const detail::DenseSource<double> source(detail::view_of(a));
+  const Options options = tiled_within(1e-9);
+  const detail::Proposals found = detail::exact_rank_search<double>(
+      {source, detail::goal_of(options), options}, earlier, {Random(0), 1, {}});
+  REQUIRE(found.size() == 1);
+  CHECK(plain_sweep_error(a, earlier[0].trees.rows, earlier[0].trees.cols, 2) > 0.01);
+  CHECK(plain_sweep_error(a, found[0].trees.rows, found[0].trees.cols, 2) < 1e-13);
+}
