@@ -18,6 +18,12 @@ auto flat_problem(Index n) {
 template <class Scalar>
 const butterfly::ButterflyMatrix<Scalar>& flat_operator(Index n) {
   static std::map<Index, butterfly::ButterflyMatrix<Scalar>> operators;
+  if (operators.count(n) == 0 && !butterfly::detail::is_power_of_two(n)) {
+    if constexpr (butterfly::detail::is_complex<Scalar>) {
+      const auto problem = butterfly::gallery::shuffled(butterfly::gallery::mixed_radix_dft(n));
+      operators[n] = butterfly::factorize(problem.matrix).matrix.template cast<Scalar>();
+    }
+  }
   if (operators.count(n) == 0) {
     const auto problem = flat_problem<butterfly::detail::Wide<Scalar>>(n);
     operators[n] = butterfly::factorize(problem.matrix, problem.row_tree, problem.column_tree)
@@ -135,6 +141,12 @@ int main(int argc, char** argv) {
       benchmarks::add_known_trees<double>(n);
       benchmarks::add_known_trees<Complex>(n);
       benchmarks::add_peers_matrix(n);
+    }
+  }
+  for (const int n : {1000, 4410}) {
+    for (const int width : {1, 64}) {
+      benchmarks::add_ours<Complex>(n, width);
+      benchmarks::add_fftw(n, width);
     }
   }
   return benchmarks::run_all(argc, argv);

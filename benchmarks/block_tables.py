@@ -1,10 +1,9 @@
 """The tables for kernels with a sharp diagonal: storage, growth and solving."""
 
-import json
 import math
 from pathlib import Path
 
-from results import Timings, print_table, read_timings
+from results import Timings, print_table, read_labels, read_timings
 
 TABLE_BITS = 14
 KERNELS = (
@@ -35,7 +34,7 @@ def with_points(timings: Timings) -> None:
             ]
         )
     header = ["Matrix", "Tolerance", "Checked error", "Scalars / N", "Entries / N", "Seconds"]
-    print_table("With the points", [*header, "One thread over two", "Product, ms"], rows)
+    print_table("With the points", [*header, "Gain of two threads", "Product, ms"], rows)
 
 
 def blind(timings: Timings) -> None:
@@ -100,5 +99,4 @@ def blocks(folder: Path) -> None:
     with_points(timings)
     blind(timings)
     growth(timings)
-    runs = json.loads(path.read_text())["benchmarks"]
-    solving(timings, {run["run_name"].split("/iterations:")[0]: run.get("label") for run in runs})
+    solving(timings, read_labels(path))

@@ -1,26 +1,8 @@
 // factorize_entries on shuffled kernels: time, entries, memory, and an independent check of the
 // error.
-#include <fftw3.h>
-
 #include "sampled.hpp"
 
 namespace benchmarks {
-
-/// The error of the whole product with a random vector, against FFTW.
-inline double error_beside_fftw(const Shuffled<Complex>& entry,
-                                const butterfly::ButterflyMatrix<Complex>& b) {
-  const Eigen::MatrixXcd x = normal_matrix<Complex>(b.cols(), 1);
-  Eigen::MatrixXcd z = x;
-  auto* const data = reinterpret_cast<fftw_complex*>(z.data());
-  fftw_plan plan =
-      fftw_plan_dft_1d(static_cast<int>(b.cols()), data, data, FFTW_FORWARD, FFTW_ESTIMATE);
-  for (Index j = 0; j < b.cols(); ++j) z(entry.cols[j]) = x(j);
-  fftw_execute(plan);
-  fftw_destroy_plan(plan);
-  Eigen::MatrixXcd y = b * x;
-  for (Index i = 0; i < b.rows(); ++i) y(i) -= z(entry.rows[i]);
-  return y.norm() / z.norm();
-}
 
 template <class Scalar>
 void add_entries(const char* name, Kernel<Scalar> (*kernel)(Index), int bits,

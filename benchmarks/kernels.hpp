@@ -12,7 +12,8 @@ using Kernel = std::function<Scalar(Eigen::Index, Eigen::Index)>;
 
 inline Kernel<std::complex<double>> dft_kernel(Eigen::Index n) {
   return [n](auto i, auto j) {
-    return butterfly::detail::turn(-butterfly::detail::ratio((i * j) & (n - 1), n));
+    return butterfly::detail::turn(
+        -butterfly::detail::ratio((n & (n - 1)) == 0 ? (i * j) & (n - 1) : i * j % n, n));
   };
 }
 

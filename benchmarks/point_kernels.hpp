@@ -1,6 +1,7 @@
 // Kernels between points in space: integral equations, covariances and imaging.
 #pragma once
 
+#include <butterfly/gallery/field.hpp>
 #include <cmath>
 
 #include "kernels.hpp"
@@ -29,24 +30,12 @@ inline std::complex<double> hankel(double x) { return {j0(x), y0(x)}; }
 
 inline std::complex<double> circle(double t) { return std::polar(1.0, 2 * pi * t); }
 inline std::complex<double> half_circle(double t) { return circle(t / 2); }
-inline std::complex<double> spiral(double t) { return (0.3 + t) * circle(2 * t); }
+using butterfly::detail::field::spiral;
 
-/// At equal steps along the curve, from t = 0 up to t = 1.
 inline Eigen::MatrixXd points_along(std::complex<double> (*curve)(double), Eigen::Index n) {
-  using butterfly::detail::ratio;
-  const Eigen::Index steps = 50 * n;
-  std::vector<double> lengths{0};
-  for (Eigen::Index k = 0; k < steps; ++k)
-    lengths.push_back(lengths[k] + std::abs(curve(ratio(k + 1, steps)) - curve(ratio(k, steps))));
-  Eigen::MatrixXd points(n, 2);
-  for (Eigen::Index i = 0, k = 0; i < n; ++i) {
-    const double length = ratio(i, n) * lengths.back();
-    while (lengths[k + 1] < length) ++k;
-    const double part = (length - lengths[k]) / (lengths[k + 1] - lengths[k]);
-    const std::complex<double> z = curve(ratio(k, steps) + part / static_cast<double>(steps));
-    points.row(i) << z.real(), z.imag();
-  }
-  return points;
+  const butterfly::detail::field::Cloud points = butterfly::detail::field::along(curve, n);
+  return Eigen::MatrixXd::NullaryExpr(
+      n, 2, [&](Eigen::Index k, Eigen::Index axis) { return points[k][axis]; });
 }
 
 inline Eigen::MatrixXd points_in_a_square(Eigen::Index n) {

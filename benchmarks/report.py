@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import block_tables
+import field_tables
 import plots
 import recovery_tables
 import speed_tables
@@ -18,6 +19,7 @@ SUITES: dict[str, list[Callable[[Path], None]]] = {
     "compress": [speed_tables.compress],
     "entries": [speed_tables.entries, plots.entries],
     "blocks": [block_tables.blocks],
+    "field": [field_tables.field],
     "recovery": [recovery_tables.recovery],
     "noise": [plots.noise],
     "paper": [recovery_tables.paper, plots.paper],

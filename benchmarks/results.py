@@ -51,13 +51,21 @@ def read_trials(path: Path) -> list[Trial]:
     ]
 
 
+def case_of(run_name: str) -> str:
+    return run_name.removesuffix("/real_time").split("/iterations:")[0]
+
+
+def read_labels(path: Path) -> dict[str, str]:
+    runs = json.loads(path.read_text())["benchmarks"]
+    return {case_of(run["run_name"]): run.get("label", "") for run in runs}
+
+
 def read_timings(path: Path, clock: str = "real_time") -> Timings:
     """The medians over the repetitions of each case: its `seconds`, and its counters."""
     runs = defaultdict(list)
     for run in json.loads(path.read_text())["benchmarks"]:
         if run["run_type"] == "iteration":
-            name = run["run_name"].removesuffix("/real_time").split("/iterations:")[0]
-            runs[name].append(run | {"seconds": run[clock] * 1e-9})
+            runs[case_of(run["run_name"])].append(run | {"seconds": run[clock] * 1e-9})
     return {
         name: {
             key: statistics.median(run[key] for run in repeats)

@@ -4,7 +4,7 @@ set -euo pipefail
 # shellcheck source=.scripts/setup.sh
 source "$(dirname "$0")/../.scripts/setup.sh"
 
-known=(apply compile files parts search compress entries blocks recovery noise paper)
+known=(apply compile files parts search compress entries blocks field recovery noise paper)
 suites=("$@")
 if (($# == 0)); then
   suites=(apply compile)
@@ -49,7 +49,7 @@ for suite in "${suites[@]}"; do
     apply) run_peer; timed apply 9 ;;
     compile) "$python" "$root/benchmarks/compile_time.py" . ;;
     files | parts) timed "$suite" 5 ;;
-    search | compress | entries | blocks) timed "$suite" 1 ;;
+    search | compress | entries | blocks | field) timed "$suite" 1 ;;
     recovery) program recovery table; program recovery large ;;
     noise) program recovery noise --instances 10 ;;
     paper) program paper; program paper --retries ;;

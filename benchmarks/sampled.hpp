@@ -1,6 +1,8 @@
 // What is measured of a call of factorize_entries, with an independent check of its error.
 #pragma once
 
+#include <fftw3.h>
+
 #include "kernels.hpp"
 #include "timing.hpp"
 
@@ -23,6 +25,22 @@ double error_on_rows(const Shuffled<Scalar>& entry, const butterfly::ButterflyMa
     energy += sums.squaredNorm();
   }
   return std::sqrt(difference / energy);
+}
+
+/// The error of the whole product with a random vector, against FFTW.
+inline double error_beside_fftw(const Shuffled<Complex>& entry,
+                                const butterfly::ButterflyMatrix<Complex>& b) {
+  const Eigen::MatrixXcd x = normal_matrix<Complex>(b.cols(), 1);
+  Eigen::MatrixXcd z = x;
+  auto* const data = reinterpret_cast<fftw_complex*>(z.data());
+  fftw_plan plan =
+      fftw_plan_dft_1d(static_cast<int>(b.cols()), data, data, FFTW_FORWARD, FFTW_ESTIMATE);
+  for (Index j = 0; j < b.cols(); ++j) z(entry.cols[j]) = x(j);
+  fftw_execute(plan);
+  fftw_destroy_plan(plan);
+  Eigen::MatrixXcd y = b * x;
+  for (Index i = 0; i < b.rows(); ++i) y(i) -= z(entry.rows[i]);
+  return y.norm() / z.norm();
 }
 
 template <class Scalar>

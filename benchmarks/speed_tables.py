@@ -57,6 +57,20 @@ def apply(folder: Path) -> None:
         ],
     )
     print_table(
+        "Other radices",
+        ["N", "Vectors", "Complex, µs", "Ours / FFTW"],
+        [
+            [
+                n,
+                width,
+                us("forward", "complex64", n, width),
+                1 / beside("fftw", "complex64", n, width),
+            ]
+            for n in (1000, 4410)
+            for width in (1, 64)
+        ],
+    )
+    print_table(
         "Time over that of the forward product, at N = 4096",
         ["Scalar", "Vectors", "Adjoint", "Transpose", "`solve`", "Two threads"],
         [

@@ -1,0 +1,34 @@
+"""The tables for the field's matrices, and for tilings under noise and from entries."""
+
+from pathlib import Path
+
+from results import print_table, read_labels, read_timings
+
+
+def field(folder: Path) -> None:
+    timings = read_timings(folder / "field.json")
+    labels = read_labels(folder / "field.json")
+    matrices = []
+    sampled = []
+    solved: dict[str, dict[float, str]] = {}
+    for key, run in sorted(timings.items()):
+        kind, name, *rest = key.split("/")
+        if kind == "field":
+            figures = (run["error"], run["per_column"], run["over_known"] or "", run["factorize"])
+            matrices.append([name, run["tolerance"], labels[key], *figures])
+        elif kind == "noise":
+            count = f"{run['solved']:.0f} of {run['seeds']:.0f}"
+            solved.setdefault(name, {})[float(rest[0])] = count
+        else:
+            costs = (run["entries"] / int(name), run["scalars"] / int(name), run["seconds"])
+            sampled.append([int(name), run["true_error"], *costs, run["bytes"] / 2**20])
+    header = ["Matrix", "Tolerance", "`structure`", "Error", "Scalars / N", "Over the known form"]
+    print_table("From a shuffle", [*header, "Seconds"], matrices)
+    noises = sorted(next(iter(solved.values())))
+    print_table(
+        "Tilings under noise",
+        ["Matrix", *(f"Noise {noise}" for noise in noises)],
+        [[name, *(counts[noise] for noise in noises)] for name, counts in solved.items()],
+    )
+    header = ["N", "Error against FFTW", "Entries / N", "Scalars / N", "Seconds", "MiB"]
+    print_table("A shuffled DFT from its entries", header, sorted(sampled))
