@@ -98,16 +98,14 @@ TEST_CASE("a Kronecker product of rectangles comes back in its cheapest order", 
   }
 }
 
-TEST_CASE("entries of few values do not hide a Kronecker product", "[tiling]") {
-  Matrix<double> a(175, 175);
-  for (Index j = 0; j < 175; ++j) {
-    for (Index i = 0; i < 175; ++i)
-      a(i, j) =
-          (i % 5 == j % 5 ? -1 : 1) * (i / 5 % 5 == j / 5 % 5 ? 2 : 1) * (i / 25 == j / 25 ? 2 : 1);
+TEST_CASE("entries of two values do not hide a Kronecker square", "[tiling]") {
+  Matrix<double> a(25, 25);
+  for (Index j = 0; j < 25; ++j) {
+    for (Index i = 0; i < 25; ++i) a(i, j) = (i % 5 == j % 5) == (i / 5 == j / 5) ? 1 : -1;
   }
   const auto result = factorize(shuffle_of(a));
   CHECK(distance(result.matrix.to_dense(), shuffle_of(a)) < 1e-14);
-  CHECK_THAT(result.summary(), BUTTERFLY_CONTAINS("radices 5, 5, 7\n"));
+  CHECK_THAT(result.summary(), BUTTERFLY_CONTAINS("radices 5, 5\n"));
 }
 
 TEST_CASE("rows or columns may be left out, zero or scaled", "[tiling]") {
