@@ -28,7 +28,8 @@ Factorization<Scalar> factorize_callback(Index rows, Index cols,
   const Budget budget{
       options.sampling.max_entries.value_or(saturated(usual_entries_per_line * lines)),
       options.sampling.max_bytes};
-  CallbackSource<Scalar> source(rows, cols, fill, budget, Random(options.seed).fork(-1));
+  CallbackSource<Scalar> source(rows, cols, fill, budget, Random(options.seed).fork(-1),
+                                options.concurrent_entries ? options.threads : 1);
   return factorize_source<Scalar>(source, known_trees, options);
 }
 

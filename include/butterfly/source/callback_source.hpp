@@ -16,16 +16,19 @@ class CallbackSource final : public MatrixSource<Scalar> {
   using Field = Wide<Scalar>;
   using Fill = FunctionRef<void(Submatrix<Field>&)>;
 
-  /// `random` draws the lines that give the scale and the energy.
-  CallbackSource(Index rows, Index cols, Fill callback, Budget budget, Random random)
-      : MatrixSource<Scalar>(rows, cols, budget), callback_(callback), random_(random) {}
+  /// `random` draws the lines that give the scale and the energy, which `threads` may read.
+  CallbackSource(Index rows, Index cols, Fill callback, Budget budget, Random random, int threads)
+      : MatrixSource<Scalar>(rows, cols, budget),
+        callback_(callback),
+        random_(random),
+        threads_(threads) {}
 
   const View<Scalar>* in_memory() const override { return nullptr; }
 
   double energy() const override {
     if (!energy_) {
-      const MeanSquares means =
-          estimate_mean_squares<Scalar>(*this, nullptr, lines_per_pass / 2, random_.fork(1), 1);
+      const MeanSquares means = estimate_mean_squares<Scalar>(*this, nullptr, lines_per_pass / 2,
+                                                              random_.fork(1), threads_);
       energy_ = means.matrix.mean() * this->entry_count();
     }
     return *energy_;
@@ -87,6 +90,7 @@ class CallbackSource final : public MatrixSource<Scalar> {
 
   Fill callback_;
   Random random_;
+  int threads_;
   mutable std::optional<double> energy_;
 };
 

@@ -141,9 +141,10 @@ template <class Scalar>
 MeanSquares estimate_mean_squares(const MatrixSource<Scalar>& source,
                                   const ButterflyMatrix<Scalar>* b, Index lines_per_pass,
                                   Random random, int threads) {
-  constexpr Index lines_at_once = 4;  // A panel of the product. More would only take memory.
-  constexpr int usual_passes = 4;     // Three guided ones home in on a peak from both sides.
-  constexpr int most_passes = 16;     // About a quarter of the entries that a sweep reads.
+  constexpr int usual_passes = 4;  // Three guided ones home in on a peak from both sides.
+  constexpr int most_passes = 16;  // About a quarter of the entries that a sweep reads.
+  // A panel of the product for each of two threads. More would only take memory.
+  const Index lines_at_once = thread_count(threads) > 1 ? lines_per_pass : 4;
   std::array<Profile, 2> profiles{Profile(source.cols()), Profile(source.rows())};
   MeanSquares means;
   for (int pass = 0; pass < most_passes; ++pass) {

@@ -12,8 +12,8 @@
 #include "butterfly/detail/bits.hpp"
 #include "butterfly/detail/checks.hpp"
 #include "butterfly/detail/view.hpp"
+#include "butterfly/structure/kd_tree.hpp"
 #include "butterfly/structure/partition.hpp"
-#include "butterfly/structure/points.hpp"
 #include "butterfly/structure/tiling.hpp"
 
 namespace butterfly {
@@ -111,28 +111,18 @@ inline bool place_groups(Indices& order, const Indices& coarse_edges, const Indi
   return true;
 }
 
-/// Sorts the points of a node along the axis on which they spread most, and then those of its
-/// children.
-template <class Real>
-void sort_into_kd_tree(View<Real> points, Index* leaves, Index count) {
-  if (count < 2) return;
-  Index axis = 0;
-  double widest = 0;
-  for (Index d = 0; d < points.cols; ++d) {
-    const auto [low, high] = std::minmax_element(
-        leaves, leaves + count, [&](Index a, Index b) { return points(a, d) < points(b, d); });
-    if (points(*high, d) - points(*low, d) <= widest) continue;
-    widest = points(*high, d) - points(*low, d);
-    axis = d;
+/// Whether each stretch of one order is also a stretch of another, whose inverse is `places`.
+inline bool are_same_nodes(const Indices& order, const Indices& edges, const Indices& places,
+                           const Indices& other_edges) {
+  for (Index k = 0; k < stretch_count(edges); ++k) {
+    const auto end =
+        std::upper_bound(other_edges.begin(), other_edges.end(), places[order[edges[k]]]);
+    if (*end - end[-1] != edges[k + 1] - edges[k]) return false;
+    for (Index i = edges[k]; i < edges[k + 1]; ++i) {
+      if (places[order[i]] < end[-1] || places[order[i]] >= *end) return false;
+    }
   }
-  // Beside its coordinate, which spares the sort a miss of the cache for each comparison.
-  std::vector<std::pair<Real, Index>> keyed(count);
-  for (Index k = 0; k < count; ++k) keyed[k] = {points(leaves[k], axis), leaves[k]};
-  std::stable_sort(keyed.begin(), keyed.end(),
-                   [](const auto& a, const auto& b) { return a.first < b.first; });
-  for (Index k = 0; k < count; ++k) leaves[k] = keyed[k].second;
-  sort_into_kd_tree(points, leaves, (count + 1) / 2);
-  sort_into_kd_tree(points, leaves + (count + 1) / 2, count / 2);
+  return true;
 }
 
 /// What a tree carries beside its order, for the library's own use.
@@ -199,11 +189,10 @@ class ClusterTree {
     const auto wide = detail::widened(view.transposed(), scale);
     const Index size = view.cols * detail::parts<typename Derived::Scalar>;
     const double* const first = detail::as_reals(wide.data());
-    ClusterTree tree(detail::first_indices(view.rows));
-    detail::sort_into_kd_tree<double>({first, view.rows, size, size, 1}, tree.order_.data(),
-                                      view.rows);
-    tree.points_ = std::make_shared<const detail::Points>(
+    const auto kept = std::make_shared<const detail::Points>(
         detail::Points{size, {first, first + size * view.rows}, scale});
+    ClusterTree tree(detail::KdSorter(*kept).order());
+    tree.points_ = kept;
     return tree;
   }
 
@@ -278,10 +267,12 @@ class ClusterTree {
 
   /// Compares trees, not orders: swapping two children of equal size changes nothing.
   friend bool operator==(const ClusterTree& a, const ClusterTree& b) {
-    bool are_equal = a.depth() == b.depth();
-    for (Index d = 0; are_equal && d <= a.depth(); ++d)
-      are_equal = a.partition(d) == b.partition(d);
-    return are_equal;
+    if (a.size() != b.size() || a.depth() != b.depth()) return false;
+    const detail::Indices places = detail::inverse_order(b.order_);
+    for (Index d = 1; d <= a.depth(); ++d) {
+      if (!detail::are_same_nodes(a.order_, a.edges_at(d), places, b.edges_at(d))) return false;
+    }
+    return true;
   }
   friend bool operator!=(const ClusterTree& a, const ClusterTree& b) { return !(a == b); }
 

@@ -89,6 +89,12 @@ class SkeletonSweep {
     std::vector<double> weights;  // The norm of the combination that each column stands for.
   };
 
+  void for_each_block(FunctionRef<void(Index)> task) const {
+    parallel_ranges(length(skeletons_), blocks_per_task, threads_, [&](Index first, Index last) {
+      for (Index b = first; b < last; ++b) task(b);
+    });
+  }
+
   /// The children's skeletons, or at the first level the columns of the node.
   Skeleton candidates(const std::vector<Skeleton>& before, int level, Index r, Index c) const {
     Skeleton all;
@@ -125,8 +131,9 @@ class SkeletonSweep {
     const std::vector<Skeleton> before = std::exchange(skeletons_, std::vector<Skeleton>(count));
     require_budget_for(before, level);
     const int across = rules_.depth - level;  // The depth of the column nodes.
-    for (Index b = 0; b < count; ++b)
+    for_each_block([&](Index b) {
       skeletons_[b] = candidates(before, level, b >> across, b & (power_of_two(across) - 1));
+    });
     std::vector<Indices> pivots(power_of_two(level));
     parallel_for(length(pivots), threads_, [&](Index r) {
       tracker.report();
@@ -244,19 +251,23 @@ class SkeletonSweep {
     const auto is_whole = [](const Skeleton& s) { return s.cols.size() == s.positions.size(); };
     if (std::all_of(skeletons_.begin(), skeletons_.end(), is_whole)) return std::nullopt;
     BlockFactor<Field> factor(width_, true);
-    for (const Skeleton& s : skeletons_)
+    Indices numbers;
+    for (const Skeleton& s : skeletons_) {
+      numbers.push_back(length(factor.blocks));
       factor.add_block({factor.rows, length(s.cols), 1}, length(s.positions) - length(s.cols));
-    factor.allocate();
-    const Block* block = factor.blocks.data();
-    for (Skeleton& s : skeletons_) {
+    }
+    factor.allocate(threads_);
+    for_each_block([&](Index b) {
+      Skeleton& s = skeletons_[b];
       if (!s.cols.empty()) {
-        std::copy(s.positions.begin(), s.positions.end(), factor.indices_of(*block));
-        std::copy(s.values.begin(), s.values.end(), factor.values_of(*block));
-        std::iota(s.positions.begin(), s.positions.end(), block++->rows.first);
+        const Block& block = factor.blocks[numbers[b]];
+        std::copy(s.positions.begin(), s.positions.end(), factor.indices_of(block));
+        std::copy(s.values.begin(), s.values.end(), factor.values_of(block));
+        std::iota(s.positions.begin(), s.positions.end(), block.rows.first);
       }
       s.positions.resize(s.cols.size());
       s.values = std::vector<Field>();
-    }
+    });
     width_ = factor.rows;
     stored_ += static_cast<double>(factor.value_count + factor.index_count);
     return factor;
@@ -278,7 +289,7 @@ class SkeletonSweep {
       if (sides.size() < factor.blocks.size()) sides.push_back(std::move(all));
     }
     source_.require_bytes((stored_ + static_cast<double>(factor.value_count)) * sizeof(Field));
-    factor.allocate();
+    factor.allocate(threads_);
     parallel_for(length(sides), threads_, [&](Index b) {
       if (b % blocks_per_task == 0) tracker.report();
       const Block& block = factor.blocks[b];

@@ -8,8 +8,7 @@
 // 3. Once all blocks are fitted, drop the directions that buy least for their storage, until the
 //    level's share of the allowance is spent. What it leaves is passed on.
 // 4. Write the directions as G [I T] P. Only T and P are stored, in the level's factor, and the
-// small
-//    G moves into the next one. So no level adds storage.
+//    small G moves into the next one. So no level adds storage.
 //
 // The images that the last level leaves, times their G, are the leftmost factor. With ranks of
 // about k, a level costs O(k) for each entry that it loads, and the first level's N^2 entries
@@ -203,7 +202,7 @@ class AdaptiveSweep {
       factor.add_block({factor.rows, fitted.rank(), 1},
                        fitted.fit.directions.rows() - fitted.rank());
     }
-    factor.allocate();
+    factor.allocate(threads_);
     Index position = 0;
     Indices outputs;
     for (const FittedBlock& fitted : blocks_)
@@ -235,7 +234,7 @@ class AdaptiveSweep {
                        last.first_position + last.rank() - blocks_[r * across].first_position);
       nodes.resize(factor.blocks.size(), r);
     }
-    factor.allocate();
+    factor.allocate(threads_);
     parallel_for(length(nodes), threads_, [&](Index b) {
       const Block& block = factor.blocks[b];
       FittedBlock* const row = &blocks_[nodes[b] * across];

@@ -21,7 +21,7 @@ namespace butterfly::detail {
 template <class Field>
 class Assembly {
  public:
-  Assembly(Index rows, Index cols) : width_(rows + cols) {}
+  Assembly(Index rows, Index cols, int threads) : width_(rows + cols), threads_(threads) {}
 
   /// The first position that is still free.
   Index width() const { return width_; }
@@ -44,28 +44,38 @@ class Assembly {
       owners.insert(owners.end(), partners[node].begin(), partners[node].end());
     }
     const Indices halves = stack_right_halves(spans, owners, couplings);
-    make_room_for(couplings);
-    for (Index node = 0, end = 0; node < length(partners); ++node) {
-      const Index first = std::exchange(end, end + length(partners[node]));
+    const auto inputs = [&](Index k) {
+      if (couplings[k].rank > 0) return Span{halves[k], couplings[k].rank};
+      return couplings[k].values.empty() ? Span{0, 0} : spans[owners[k]];
+    };
+    // The blocks get their places first, so that threads can fill them.
+    Indices edges{0};
+    Indices wide_blocks;
+    std::vector<std::vector<Destination>> butterflies(couplings.size());
+    for (Index node = 0; node < length(partners); ++node) {
+      edges.push_back(edges.back() + length(partners[node]));
       const Span span = rows.of_node(depth, node);
       const Slice outputs{rows.first_position + span.first, span.count, 1};
-      const auto inputs = [&](Index k) {
-        if (couplings[k].rank > 0) return Span{halves[k], couplings[k].rank};
-        return couplings[k].values.empty() ? Span{0, 0} : spans[owners[k]];
-      };
       Index count = 0;
-      for (Index k = first; k < end; ++k) count += inputs(k).count;
-      if (count > 0) {
-        const Block block = gathering_.append_block(outputs, count);
-        for (Index k = first, at = 0; k < end; at += inputs(k++).count) {
-          number(gathering_.indices_of(block) + at, inputs(k));
-          std::copy_n(couplings[k].values.data(), span.count * inputs(k).count,
-                      gathering_.values_of(block) + at * span.count);
-        }
-      }
-      for (Index k = first; k < end; couplings[k++] = {})
-        add_butterfly(couplings[k].factors, outputs.first, spans[owners[k]].first);
+      for (Index k = edges[node]; k < edges[node + 1]; ++k) count += inputs(k).count;
+      wide_blocks.push_back(length(gathering_.blocks));
+      if (count > 0) gathering_.add_block(outputs, count);
+      for (Index k = edges[node]; k < edges[node + 1]; ++k)
+        butterflies[k] =
+            place_butterfly(couplings[k].factors, outputs.first, spans[owners[k]].first);
     }
+    allocate();
+    parallel_for(length(partners), threads_, [&](Index node) {
+      for (Index k = edges[node], at = 0; k < edges[node + 1]; couplings[k++] = {}) {
+        copy_butterfly(couplings[k].factors, butterflies[k]);
+        if (inputs(k).count == 0) continue;
+        const Block& block = gathering_.blocks[wide_blocks[node]];
+        number(gathering_.indices_of(block) + at, inputs(k));
+        std::copy_n(couplings[k].values.data(), block.rows.count * inputs(k).count,
+                    gathering_.values_of(block) + at * block.rows.count);
+        at += inputs(k).count;
+      }
+    });
   }
 
   BlockProgram<Field> program(const Orders& trees) && {
@@ -85,17 +95,22 @@ class Assembly {
   }
 
  private:
+  /// Of one factor of a butterfly.
+  struct Destination {
+    Index first_block;
+    Index first_input;
+  };
+
   static void number(std::uint32_t* indices, Span span) {
     std::iota(indices, indices + span.count, static_cast<std::uint32_t>(span.first));
   }
 
-  /// Growing block by block would copy the values again and again, on one thread. The first
-  /// couplings, the close ones, are about half of all.
-  void make_room_for(const std::vector<Coupling<Field>>& couplings) {
-    if (gathering_.value_count > 0) return;
-    std::size_t count = 0;
-    for (const Coupling<Field>& coupling : couplings) count += coupling.values.size();
-    gathering_.values.reserve(2 * count);
+  void allocate() {
+    // Growing would copy the values on one thread. The first couplings, the close ones, are a
+    // quarter of all or more.
+    if (gathering_.values.empty()) gathering_.values.reserve(4 * gathering_.value_count);
+    gathering_.allocate(threads_);
+    for (BlockFactor<Field>& factor : inner_) factor.allocate(threads_);
   }
 
   /// Returns the first position of each one's results. Coupling k reads the span of owners[k].
@@ -111,43 +126,68 @@ class Assembly {
       numbers[node] = length(right_halves_.blocks);
       right_halves_.add_block({width_, heights[node], 1}, spans[node].count);
     }
-    right_halves_.allocate();
+    right_halves_.allocate(threads_);
     bytes_ += right_halves_.bytes();
-    for (Index k = 0; k < length(couplings); ++k) {
-      const Index rank = couplings[k].rank;
-      if (rank == 0) continue;
-      const Block& block = right_halves_.blocks[numbers[owners[k]]];
-      number(right_halves_.indices_of(block), spans[owners[k]]);
-      const Field* const half =
-          &couplings[k].values[length(couplings[k].values) - rank * block.cols];
-      for (Index j = 0; j < block.cols; ++j)
-        std::copy_n(half + j * rank, rank,
-                    right_halves_.values_of(block) + j * block.rows.count + positions[k]);
-      positions[k] += block.rows.first;
+    for (Index node = 0; node < length(spans); ++node) {
+      if (heights[node] == 0) continue;
+      number(right_halves_.indices_of(right_halves_.blocks[numbers[node]]), spans[node]);
     }
+    constexpr Index couplings_per_task = 256;
+    parallel_ranges(length(couplings), couplings_per_task, threads_, [&](Index first, Index last) {
+      for (Index k = first; k < last; ++k) {
+        const Index rank = couplings[k].rank;
+        if (rank == 0) continue;
+        const Block& block = right_halves_.blocks[numbers[owners[k]]];
+        const Field* const half =
+            &couplings[k].values[length(couplings[k].values) - rank * block.cols];
+        for (Index j = 0; j < block.cols; ++j)
+          std::copy_n(half + j * rank, rank,
+                      right_halves_.values_of(block) + j * block.rows.count + positions[k]);
+        positions[k] += block.rows.first;
+      }
+    });
     return positions;
   }
 
-  void add_butterfly(const std::vector<BlockFactor<Field>>& factors, Index output, Index input) {
+  /// Of the k-th factor from the right, among `count`.
+  BlockFactor<Field>& step_of(Index k, Index count) {
+    return k + 1 == count ? gathering_ : inner_[k];
+  }
+
+  /// Adds its blocks to the steps. Returns where each factor went, from the right.
+  std::vector<Destination> place_butterfly(const std::vector<BlockFactor<Field>>& factors,
+                                           Index output, Index input) {
+    std::vector<Destination> destinations;
     for (Index k = 0, count = length(factors); k < count; ++k) {
       const BlockFactor<Field>& from = factors[count - 1 - k];
       const bool is_last = k + 1 == count;
       if (!is_last && k == length(inner_)) inner_.emplace_back(0, true);
-      BlockFactor<Field>& to = is_last ? gathering_ : inner_[k];
-      const Index first_row = is_last ? output : std::exchange(width_, width_ + from.rows);
-      for (const Block& own : from.blocks) {
-        const Block block =
-            to.append_block({first_row + own.rows.first, own.rows.count, 1}, own.cols);
-        for (Index j = 0; j < from.passed(own) + own.cols; ++j)
-          to.indices_of(block)[j] = static_cast<std::uint32_t>(input) + from.indices_of(own)[j];
-        std::copy_n(from.values_of(own), Index{own.rows.count} * own.cols, to.values_of(block));
-      }
+      BlockFactor<Field>& to = step_of(k, count);
+      destinations.push_back({length(to.blocks), input});
+      input = is_last ? output : std::exchange(width_, width_ + from.rows);
+      for (const Block& own : from.blocks)
+        to.add_block({input + own.rows.first, own.rows.count, 1}, own.cols);
       if (!is_last) bytes_ += from.bytes();
-      input = first_row;
+    }
+    return destinations;
+  }
+
+  void copy_butterfly(const std::vector<BlockFactor<Field>>& factors,
+                      const std::vector<Destination>& destinations) {
+    for (Index k = 0, count = length(factors); k < count; ++k) {
+      const BlockFactor<Field>& from = factors[count - 1 - k];
+      if (from.blocks.empty()) continue;
+      BlockFactor<Field>& to = step_of(k, count);
+      const auto [first_block, first_input] = destinations[k];
+      std::uint32_t* const indices = to.indices_of(to.blocks[first_block]);
+      for (Index j = 0; j < from.index_count; ++j)
+        indices[j] = static_cast<std::uint32_t>(first_input) + from.indices[j];
+      std::copy_n(from.values.data(), from.value_count, to.values_of(to.blocks[first_block]));
     }
   }
 
   Index width_;
+  int threads_;
   Index bytes_ = 0;  // Of all but the gathering step.
   std::vector<BlockFactor<Field>> column_bases_;
   BlockFactor<Field> right_halves_{0, false};

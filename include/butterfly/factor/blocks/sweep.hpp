@@ -36,7 +36,7 @@ class BlockSweep {
         context_(context),
         rows_(all_lines(trees.rows, source.cols())),
         cols_(all_lines(trees.cols, 0)),
-        assembly_(source.rows(), source.cols()),
+        assembly_(source.rows(), source.cols(), context.threads),
         sizes_(static_cast<double>(pair_count(partition.close))) {
     for (int depth = 0; depth <= partition.depth; ++depth)
       sizes_ += size_at(depth) * static_cast<double>(pair_count(partition.rows.distant[depth]));

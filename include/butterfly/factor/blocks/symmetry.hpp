@@ -38,10 +38,12 @@ bool is_symmetric(const EntrySource<Field>& source, const Orders& trees,
     return difference <= rounding * energy;
   };
   const Index n = source.rows();
-  for (const Index place : stratified_indices(n, whole_lines, context.random)) {
-    if (!mirrors({place, 1}, {0, n})) return false;
-  }
+  const Indices places = stratified_indices(n, whole_lines, context.random);
   std::atomic<bool> all_mirror{true};
+  parallel_for(length(places), context.threads, [&](Index k) {
+    if (!mirrors({places[k], 1}, {0, n})) all_mirror = false;
+  });
+  if (!all_mirror) return false;
   const Index leaf = (n >> partition.depth) + 1;
   context.for_steps(power_of_two(partition.depth), 4 * leaf * leaf, [&](Index node) {
     const auto [first, count] = node_span(n, partition.depth, node);

@@ -6,6 +6,8 @@
 #include <vector>
 
 #include "butterfly/detail/scalar.hpp"
+#include "butterfly/detail/threads.hpp"
+#include "butterfly/detail/unset_vector.hpp"
 
 namespace butterfly::detail {
 
@@ -48,7 +50,7 @@ struct BlockFactor {
   Index value_count = 0;
   std::vector<Block> blocks;
   std::vector<std::uint32_t> indices;
-  std::vector<Scalar> values;
+  UnsetVector<Scalar> values;
 
   BlockFactor(Index inputs, bool is_interpolative)
       : cols(inputs), interpolative(is_interpolative) {}
@@ -63,9 +65,15 @@ struct BlockFactor {
     value_count += block_rows.count * block_cols;
   }
 
-  BUTTERFLY_OUTLINE void allocate() {
+  /// New indices and values are zero.
+  BUTTERFLY_OUTLINE void allocate(int threads = 1) {
+    constexpr Index values_at_once = Index{1} << 15;  // Some tens of pages.
+    const Index before = length(values);
     indices.resize(index_count);
     values.resize(value_count + padding);
+    parallel_ranges(length(values) - before, values_at_once, threads, [&](Index first, Index last) {
+      std::fill_n(&values[before + first], last - first, Scalar{0});
+    });
   }
 
   /// Adds a block that is not empty, with room for its indices and values, and returns it.
