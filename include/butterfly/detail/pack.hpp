@@ -30,8 +30,8 @@ struct Pack {
   /// this + x conj(y).
   BUTTERFLY_INLINE Pack plus_conjugated(Pack x, Pack y) const { return plus(x, y); }
   BUTTERFLY_INLINE V energy() const { return re * re; }
-  /// Zero in the lanes that are finite, and NaN in the others.
-  BUTTERFLY_INLINE V nan_unless_finite() const { return re * V{}; }
+  /// Not finite in a lane that is not.
+  BUTTERFLY_INLINE V sum_of_parts() const { return re; }
   BUTTERFLY_INLINE Scalar sum() const { return sum_lanes(re); }
   template <int Stride>
   BUTTERFLY_INLINE Pack swapped() const {
@@ -51,7 +51,8 @@ struct Pack<std::complex<Real>, Lanes> {
     return {broadcast<V>(value.real()), broadcast<V>(value.imag())};
   }
   static BUTTERFLY_INLINE Pack read(const Real* from, Index plane = Lanes) {
-    return {load<V>(from), load<V>(from + plane)};
+    if constexpr (Lanes == 1) return {from[0], from[plane]};
+    return {in_register(load<V>(from)), in_register(load<V>(from + plane))};
   }
   BUTTERFLY_INLINE void write(Real* to, Index plane = Lanes) const {
     store(to, re);
@@ -78,7 +79,7 @@ struct Pack<std::complex<Real>, Lanes> {
     return {re + x.re * y.re + x.im * y.im, im + x.im * y.re - x.re * y.im};
   }
   BUTTERFLY_INLINE V energy() const { return re * re + im * im; }
-  BUTTERFLY_INLINE V nan_unless_finite() const { return re * V{} + im * V{}; }
+  BUTTERFLY_INLINE V sum_of_parts() const { return re + im; }
   BUTTERFLY_INLINE std::complex<Real> sum() const { return {sum_lanes(re), sum_lanes(im)}; }
   template <int Stride>
   BUTTERFLY_INLINE Pack swapped() const {

@@ -5,6 +5,7 @@
 #pragma once
 
 #include <cmath>
+#include <cstdint>
 #include <cstring>
 #include <type_traits>
 #include <utility>
@@ -45,6 +46,16 @@ BUTTERFLY_INLINE void store(Real* to, V value) {
   std::memcpy(to, &value, sizeof(V));
 }
 
+/// The same value, which the compiler now keeps in a register. g++ would read it from memory again
+/// for each use, and a kernel then waits for its loads.
+template <class V>
+BUTTERFLY_INLINE V in_register(V value) {
+#if BUTTERFLY_DETAIL_REGISTER_BYTES > 0 && defined(__AVX__) && !defined(__clang__)
+  if constexpr (sizeof(V) <= (register_count == 32 ? 64 : 32)) __asm__("" : "+v"(value));
+#endif
+  return value;
+}
+
 template <class V, class Real>
 BUTTERFLY_INLINE V broadcast(Real value) {
   return value - V{};  // Unlike a sum with zero, this folds away.
@@ -58,6 +69,12 @@ BUTTERFLY_INLINE void prefetch([[maybe_unused]] const void* address) {
 #endif
 }
 
+/// The same for an address that may lie past its array.
+BUTTERFLY_INLINE void prefetch_ahead(const void* address, std::uintptr_t bytes) {
+  // NOLINTNEXTLINE(performance-no-int-to-ptr)
+  prefetch(reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(address) + bytes));
+}
+
 template <class V>
 constexpr int lane_count() {
   if constexpr (std::is_floating_point_v<V>) {
@@ -67,17 +84,16 @@ constexpr int lane_count() {
   }
 }
 
-template <class V, int Step, class Real, class Offset, int... Lane>
-BUTTERFLY_INLINE V gather_lanes(const Real* from, const Offset* index,
-                                std::integer_sequence<int, Lane...> /*lanes*/) {
-  return V{from[Index{Step} * index[Lane]]...};
+template <class V, class Lane, int... K>
+BUTTERFLY_INLINE V from_lanes(const Lane& lane, std::integer_sequence<int, K...> /*lanes*/) {
+  return V{lane(K)...};
 }
 
-/// Lane k is from[Step * index[k]]. Plain loads, as gather instructions are slow on many
+/// Lane k is lane(k). It is how to gather, as the instructions for that are slow on many
 /// processors.
-template <class V, int Step = 1, class Real, class Offset>
-BUTTERFLY_INLINE V gather_lanes(const Real* from, const Offset* index) {
-  return gather_lanes<V, Step>(from, index, std::make_integer_sequence<int, lane_count<V>()>{});
+template <class V, class Lane>
+BUTTERFLY_INLINE V from_lanes(const Lane& lane) {
+  return from_lanes<V>(lane, std::make_integer_sequence<int, lane_count<V>()>{});
 }
 
 template <class Pattern, class V, int... Lane>

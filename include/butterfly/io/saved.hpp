@@ -1,6 +1,7 @@
 // The format of a saved operator, which docs/files.md describes. Later versions must open this one.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <initializer_list>
 #include <string>
@@ -17,6 +18,7 @@ namespace butterfly::detail {
 
 /// A file has the oldest version that knows its form, so that as many releases as can will open it.
 inline constexpr std::uint32_t newest_saved_version = 2;
+inline constexpr std::uint32_t numbering_saved_since = 2;
 inline constexpr Index saved_size_offset = 16;
 inline constexpr Index saved_header_bytes = 24;
 
@@ -36,12 +38,16 @@ class SavedWriter {
     const StoredForm<Scalar>* const form = Stored::form(b);
     bytes_ = saved_magic;
     const int tag = form != nullptr ? form->facts().tag : 0;
-    append_bytes(bytes_, saved_version_of(tag));
+    const Variant variant = Stored::variant(b);
+    append_bytes(bytes_,
+                 std::max(saved_version_of(tag),
+                          variant.numbering == Numbering::user ? 1 : numbering_saved_since));
     append_bytes(bytes_, static_cast<std::uint8_t>(tag));
     append_bytes<std::uint8_t>(bytes_, sizeof(RealOf<Scalar>));
     append_bytes<std::uint8_t>(bytes_, parts<Scalar>);
-    append_bytes<std::uint8_t>(
-        bytes_, (Stored::variant(b).transposed ? 1 : 0) + (Stored::variant(b).conjugated ? 2 : 0));
+    append_bytes(bytes_, static_cast<std::uint8_t>((variant.transposed ? 1 : 0) +
+                                                   (variant.conjugated ? 2 : 0) +
+                                                   4 * static_cast<int>(variant.numbering)));
     append_bytes<std::uint64_t>(bytes_, 0);
     if (form != nullptr) AllForms<Scalar>::visit(*form, [&](const auto& own) { own.write(*this); });
     std::string size;
@@ -105,7 +111,7 @@ class SavedReader {
     flags_ = next<std::uint8_t>();
     const std::uint32_t since = saved_version_of(tag_);
     require(since != 0 && since <= version && (real_bytes_ == 4 || real_bytes_ == 8) &&
-                (parts_ == 1 || parts_ == 2) && flags_ < 4,
+                (parts_ == 1 || parts_ == 2) && flags_ < (version < numbering_saved_since ? 4 : 12),
             "its header");
     at_ = saved_header_bytes;
   }
@@ -126,8 +132,9 @@ class SavedReader {
       b = ButterflyMatrix<Scalar>(std::remove_pointer_t<decltype(type)>::read(*this));
     });
     require(left() == 0, "its length");
-    if (flags_ % 2 == 1) b = b.transpose();
-    return flags_ / 2 == 1 ? b.conjugate() : b;
+    Stored::set_variant(
+        b, {flags_ % 2 == 1, flags_ / 2 % 2 == 1, false, static_cast<Numbering>(flags_ / 4)});
+    return b;
   }
 
   // The members from here on are those through which a form reads its body.

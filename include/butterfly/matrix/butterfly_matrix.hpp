@@ -48,6 +48,10 @@ struct Stored {
   static Variant variant(const Operator& b) {
     return b.variant_;
   }
+  template <class Operator>
+  static void set_variant(Operator& b, Variant variant) {
+    b.variant_ = variant;
+  }
 };
 
 }  // namespace detail
@@ -120,7 +124,8 @@ class BUTTERFLY_DETAIL_ALIGNMENT_TAG ButterflyMatrix {
           "butterfly::ButterflyMatrix::solve: the factors are not made of square blocks; solve "
           "needs the square rank-one model, so use butterfly::Solver");
     }
-    const detail::Variant inverse{variant_.transposed, variant_.conjugated, true};
+    detail::Variant inverse = variant_;
+    inverse.inverted = true;
     multiply("ButterflyMatrix::solve", inverse, x, y, threads);
   }
 
@@ -145,6 +150,15 @@ class BUTTERFLY_DETAIL_ALIGNMENT_TAG ButterflyMatrix {
 
   ButterflyMatrix adjoint() const { return transpose().conjugate(); }
 
+  /// The operator X1 ... XL, without Q and P. It shares the factors. An iteration can permute its
+  /// vectors once, and then spare each product both permutations.
+  ButterflyMatrix in_tree_order() const {
+    ButterflyMatrix result = *this;
+    result.variant_.numbering =
+        variant_.transposed ? detail::Numbering::trees_of_transpose : detail::Numbering::trees;
+    return result;
+  }
+
   /// The same operator in another scalar type. A complex one has no real cast.
   /// Throws std::range_error when a factor is too large or too small for that type.
   template <class Other>
@@ -156,8 +170,8 @@ class BUTTERFLY_DETAIL_ALIGNMENT_TAG ButterflyMatrix {
     detail::AllForms<Scalar>::visit(*form_, [&](const auto& form) {
       result = ButterflyMatrix<Other>(form.template cast<Other>());
     });
-    if (variant_.transposed) result = result.transpose();
-    return variant_.conjugated ? result.conjugate() : result;
+    detail::Stored::set_variant(result, variant_);
+    return result;
   }
 
   Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic> to_dense() const {
@@ -187,22 +201,24 @@ class BUTTERFLY_DETAIL_ALIGNMENT_TAG ButterflyMatrix {
     return as_sparse(form_->factor(variant_, l));
   }
 
-  /// The sparse part of a sum, or all of an operator that is only sparse, in the user's own order.
-  /// Where there is none, it has the operator's shape and no entries.
+  /// The sparse part of a sum, or all of an operator that is only sparse, numbered as the operator
+  /// is. Where there is none, it has the operator's shape and no entries.
   Eigen::SparseMatrix<Scalar> sparse_term() const {
     if (!form_) return {};
     detail::FactorEntries<Scalar> term = form_->sparse_term();
     term.turn(variant_);
+    if (variant_.numbering != detail::Numbering::user)
+      term.renumber(form_->numbers(variant_, true), form_->numbers(variant_, false));
     return as_sparse(term);
   }
 
   /// Q, in Q^T factor(0) ... P.
   Permutation row_permutation() const {
-    return form_ ? detail::gathering(form_->row_order(variant_)) : Permutation();
+    return form_ ? detail::gathering(form_->order(variant_, true)) : Permutation();
   }
   /// P, in Q^T factor(0) ... P.
   Permutation column_permutation() const {
-    return form_ ? detail::gathering(form_->column_order(variant_)) : Permutation();
+    return form_ ? detail::gathering(form_->order(variant_, false)) : Permutation();
   }
 
  private:

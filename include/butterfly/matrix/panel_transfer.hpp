@@ -5,7 +5,6 @@
 
 #include <array>
 #include <cstdint>
-#include <cstring>
 
 #include "butterfly/detail/pack.hpp"
 #include "butterfly/detail/scratch.hpp"
@@ -41,11 +40,24 @@ struct Coefficient {
   }
 };
 
-/// Numbers the 16 kinds of product, each of which has a plan of its own.
+/// For a loop that reads so many reals at each turn. The processor's own guesses run too little
+/// ahead to hide a miss of the second-level cache.
+template <Index Reals, class Real>
+BUTTERFLY_INLINE void prefetch_coefficients(const Real* next) {
+  constexpr std::uintptr_t ahead = 1024;  // In bytes. Three times that gains no more.
+  BUTTERFLY_UNROLL
+  for (Index k = 0; k < Reals; k += cache_line_bytes / Index{sizeof(Real)})
+    prefetch_ahead(next + k, ahead);
+}
+
+/// Each kind of product has a plan of its own.
+inline constexpr std::size_t slot_count = 48;
+
 template <class Scalar>
 int slot_of(Variant variant, Layout layout) {
   return (variant.transposed ? 1 : 0) + (variant.conjugated && is_complex<Scalar> ? 2 : 0) +
-         (variant.inverted ? 4 : 0) + (layout == Layout::panel ? 8 : 0);
+         (variant.inverted ? 4 : 0) + (layout == Layout::panel ? 8 : 0) +
+         16 * static_cast<int>(variant.numbering);
 }
 
 /// How many of the last columns go one by one, and not in a panel.
@@ -74,13 +86,21 @@ bool moves_by_rows(StridedView<Element> panel) {
   return panel.col_stride == 1 && panel.cols == Pack<Scalar>::lanes;
 }
 
-/// Asks for a later tile, because the processor follows fewer streams than a panel has columns.
-template <class Element>
-BUTTERFLY_INLINE void prefetch_tile(StridedView<Element> panel, Index row) {
-  constexpr Index ahead = 4 * cache_line_bytes / Index{sizeof(Element)};
-  constexpr Index least_bytes = Index{1} << 14;  // Batches of shorter columns stay in the cache.
-  if (row + ahead >= panel.rows || panel.rows * Index{sizeof(Element)} < least_bytes) return;
-  for (Index j = 0; j < panel.cols; ++j) prefetch(panel.data + row + ahead + j * panel.col_stride);
+/// Asks for a later tile, because the processor follows fewer streams than a panel has columns, and
+/// for the packs of a later row, which come in no order.
+template <class Scalar, class Element>
+BUTTERFLY_INLINE void prefetch_tile(StridedView<Element> panel, Index row,
+                                    const std::uint32_t* positions, const RealOf<Scalar>* work) {
+  constexpr std::uintptr_t bytes_ahead = 16 * cache_line_bytes;
+  constexpr Index rows_ahead = 16;
+  if (row * Index{sizeof(Element)} % cache_line_bytes == 0) {
+    for (Index j = 0; j < panel.cols; ++j)
+      prefetch_ahead(panel.data + row + j * panel.col_stride, bytes_ahead);
+  }
+  if (row + rows_ahead + tile_rows < Scalar >> panel.rows) return;
+  BUTTERFLY_UNROLL
+  for (int k = 0; k < tile_rows<Scalar>; ++k)
+    prefetch(work + positions[row + rows_ahead + k] * reals_per_pack<Scalar>);
 }
 
 template <class Scalar>
@@ -91,7 +111,7 @@ void load_panel(const std::uint32_t* positions, View<Scalar> x, RealOf<Scalar>* 
   Index i = 0;
   if (moves_by_tiles<Scalar>(x)) {
     for (; i + tile_rows<Scalar> <= x.rows; i += tile_rows<Scalar>) {
-      prefetch_tile(x, i);
+      prefetch_tile<Scalar>(x, i, positions, work);
       std::array<V, P::lanes> tile;
       BUTTERFLY_UNROLL
       for (int j = 0; j < P::lanes; ++j) {
@@ -112,25 +132,25 @@ void load_panel(const std::uint32_t* positions, View<Scalar> x, RealOf<Scalar>* 
   }
 }
 
-/// Applies the diagonal and writes y. Returns false after an overflow.
+/// Applies the diagonal and writes y. Returns false after an overflow, or near one.
 template <bool Scaled, class Scalar>
 bool unload_panel(const std::uint32_t* positions, const RealOf<Scalar>* diagonal,
                   const RealOf<Scalar>* work, StridedView<Scalar> y) {
   using P = Pack<Scalar>;
   using V = typename P::V;
-  V overflow{};
+  V total{};
   const auto row = [&](Index i) {
     P z = P::read(work + positions[i] * reals_per_pack<Scalar>);
     if constexpr (Scaled) {
       z = z * Coefficient<Scalar, Layout::panel>::read(diagonal + i * parts<Scalar>);
-      overflow += z.nan_unless_finite();
+      total += z.sum_of_parts();
     }
     return z;
   };
   Index i = 0;
   if (moves_by_tiles<Scalar>(y)) {
     for (; i + tile_rows<Scalar> <= y.rows; i += tile_rows<Scalar>) {
-      prefetch_tile(y, i);
+      prefetch_tile<Scalar>(y, i, positions, work);
       std::array<V, P::lanes> tile;
       BUTTERFLY_UNROLL
       for (int k = 0; k < tile_rows<Scalar>; ++k) {
@@ -151,48 +171,7 @@ bool unload_panel(const std::uint32_t* positions, const RealOf<Scalar>* diagonal
     row(i).write_interleaved(as_reals(values.data()));
     for (Index j = 0; j < y.cols; ++j) y(i, j) = values[j];
   }
-  return sum_lanes(overflow) == 0;
-}
-
-/// to[k * to_stride] = from[index[k] * from_stride] for k below `count`, as raw scalars.
-template <class Scalar>
-BUTTERFLY_INLINE void gather(const RealOf<Scalar>* from, Index from_stride,
-                             const std::uint32_t* index, Index count, RealOf<Scalar>* to,
-                             Index to_stride) {
-  constexpr int block = Pack<Scalar>::lanes;
-  const auto copy = [&](Index k, Index from_step, Index to_step) {
-    std::memcpy(to + k * to_step, from + index[k] * from_step, sizeof(Scalar));
-  };
-  Index first = 0;
-  if (from_stride == 1 && to_stride == 1) {
-    for (; first + block <= count; first += block) {
-      if constexpr (!is_complex<Scalar>) {
-        store(to + first, gather_lanes<Simd<Scalar>>(from, index + first));
-        continue;
-      }
-      BUTTERFLY_UNROLL
-      for (int k = 0; k < block; ++k) copy(first + k, parts<Scalar>, parts<Scalar>);
-    }
-  }
-  for (; first < count; ++first)
-    copy(first, from_stride * parts<Scalar>, to_stride * parts<Scalar>);
-}
-
-/// Applies the diagonal and turns packs back into scalars. Returns false after an overflow.
-template <bool Scaled, class Scalar>
-bool finish_single(const RealOf<Scalar>* diagonal, RealOf<Scalar>* work, Index first, Index last) {
-  using P = Pack<Scalar>;
-  typename P::V overflow{};
-  for (Index k = first * reals_per_pack<Scalar>; k < last * reals_per_pack<Scalar>;
-       k += reals_per_pack<Scalar>) {
-    P z = P::read(work + k);
-    if constexpr (Scaled) {
-      z = z * P::read(diagonal + k);
-      overflow += z.nan_unless_finite();
-    }
-    z.write_interleaved(work + k);
-  }
-  return sum_lanes(overflow) == 0;
+  return is_finite(sum_lanes(total));
 }
 
 }  // namespace butterfly::detail

@@ -26,11 +26,16 @@
 
 namespace butterfly::detail {
 
+/// How an operator's rows and columns are numbered. The transpose of a network has its factors in
+/// the paper's form again, and so has permutations of its own.
+enum class Numbering { user, trees, trees_of_transpose };
+
 /// Which relative of a stored operator is meant.
 struct Variant {
   bool transposed = false;
   bool conjugated = false;
   bool inverted = false;
+  Numbering numbering = Numbering::user;
 };
 
 /// One factor, as a list of its entries.
@@ -53,6 +58,12 @@ struct FactorEntries {
 
   void add(Index i, Index j, Scalar value) {
     entries.push_back({static_cast<int>(i), static_cast<int>(j), value});
+  }
+
+  void renumber(const Indices& of_rows, const Indices& of_cols) {
+    for (Entry& entry : entries)
+      entry = {static_cast<int>(of_rows[entry.i]), static_cast<int>(of_cols[entry.j]),
+               entry.scalar};
   }
 
   /// Becomes the variant's transpose or conjugate of itself.
@@ -95,6 +106,23 @@ class StoredForm {
   /// For each row, or column, of the variant's X1 ... XL, the user's number for it.
   virtual Indices row_order(Variant variant) const = 0;
   virtual Indices column_order(Variant variant) const = 0;
+
+  /// For each of the user's numbers, that which the variant gives the row, or column.
+  Indices numbers(Variant variant, bool of_rows) const {
+    const bool of_stored_rows = of_rows != variant.transposed;
+    if (variant.numbering == Numbering::user)
+      return first_indices(of_stored_rows ? facts_.rows : facts_.cols);
+    const Variant own{variant.numbering == Numbering::trees_of_transpose};
+    return inverse_order(of_stored_rows != own.transposed ? row_order(own) : column_order(own));
+  }
+
+  /// row_order or column_order, in the variant's numbers.
+  Indices order(Variant variant, bool of_rows) const {
+    const Indices renumbered = numbers(variant, of_rows);
+    Indices lines = of_rows ? row_order(variant) : column_order(variant);
+    for (Index& line : lines) line = renumbered[line];
+    return lines;
+  }
 
   virtual FactorEntries<Scalar> sparse_term() const { return {facts_.rows, facts_.cols, {}}; }
 

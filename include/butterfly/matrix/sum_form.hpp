@@ -28,7 +28,23 @@ class SumForm final : public StoredForm<Scalar> {
 
   void apply(Variant variant, const View<Scalar>& x, const StridedView<Scalar>& y,
              int threads) const override {
-    apply_terms(terms_, variant, x, y, threads);
+    if (variant.numbering == Numbering::user || !terms_.butterfly)
+      return apply_terms(terms_, {variant.transposed, variant.conjugated}, x, y, threads);
+    // The other terms are stored in the user's order, so the vectors go there and back.
+    const Orders& trees = trees_.get([&] { return Orders{row_order({}), column_order({})}; });
+    const Indices& input = variant.transposed ? trees.rows : trees.cols;
+    const Indices& output = variant.transposed ? trees.cols : trees.rows;
+    const Scratch scratch((x.rows + y.rows) * x.cols, sizeof(Scalar));
+    const StridedView<Scalar> from{scratch.as<Scalar>(), x.rows, x.cols, 1, x.rows};
+    const StridedView<Scalar> to{from.data + x.rows * x.cols, y.rows, x.cols, 1, y.rows};
+    for (Index j = 0; j < x.cols; ++j) {
+      for (Index i = 0; i < x.rows; ++i) from(input[i], j) = x(i, j);
+    }
+    apply_terms(terms_, {variant.transposed, variant.conjugated},
+                {from.data, x.rows, x.cols, 1, x.rows}, to, threads);
+    for (Index j = 0; j < x.cols; ++j) {
+      for (Index i = 0; i < y.rows; ++i) y(i, j) = to(output[i], j);
+    }
   }
 
   FactorEntries<Scalar> factor(Variant variant, Index l) const override {
@@ -199,6 +215,7 @@ class SumForm final : public StoredForm<Scalar> {
   }
 
   Terms<Scalar> terms_;
+  Lazy<Orders> trees_;
 };
 
 template <class Scalar>

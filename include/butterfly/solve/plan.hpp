@@ -65,7 +65,7 @@ class Planner {
     };
     const StoredForm<Field>& form = *Stored::form(system_.matrix);
     const Variant variant = Stored::variant(system_.matrix);
-    const Orders orders{form.row_order(variant), form.column_order(variant)};
+    const Orders orders{form.order(variant, true), form.order(variant, false)};
     if (try_plan({"the adjoint", adjoint}, 0, 0.04)) return;
     if (form.facts().tag == ProgramForm<Field>::saved_tag) {
       if (plan_hierarchical(static_cast<const ProgramForm<Field>&>(form), orders)) return;
@@ -186,15 +186,17 @@ class Planner {
 
   Section<Field> section_of(const ProgramForm<Field>& form, const Orders& orders,
                             bool with_interpolation) const {
+    const Variant variant = Stored::variant(system_.matrix);
+    const Orders numbers{form.numbers(variant, true), form.numbers(variant, false)};
     const Indices rows = inverse_order(orders.rows);
     const Indices cols = inverse_order(orders.cols);
     return {form.program(),
-            Stored::variant(system_.matrix),
+            variant,
             system_.scale,
             length(rows),
             length(cols),
-            [&](Index i) { return rows[i]; },
-            [&](Index j) { return cols[j]; },
+            [&](Index i) { return rows[numbers.rows[i]]; },
+            [&](Index j) { return cols[numbers.cols[j]]; },
             with_interpolation};
   }
 

@@ -76,7 +76,7 @@ class FirstStage {
       Real* const to = line.data + part * line.plane;
       for (Index k = 0; k < n; k += P::lanes) {
         prefetch<false>(as_reals(next_y) + part * n + k);
-        store(to + k, gather_lanes<V>(from, rows + k));
+        store(to + k, from_lanes<V>([&](int lane) { return from[rows[k + lane]]; }));
       }
     }
     return {{first, second}, sum_lanes(lost)};

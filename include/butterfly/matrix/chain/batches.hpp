@@ -16,9 +16,10 @@ inline constexpr Index values_per_task = Index{1} << 16;
 
 /// What a vector meets on its way through a form.
 struct Passage {
-  const Indices& input;  ///< Empty for the user's own order, as `output` then is.
-  const Indices& output;
-  bool conjugated;
+  /// The stored operator's orders, or none for the user's own.
+  const Indices* cols;
+  const Indices* rows;
+  Variant variant;
   Index workspace;  ///< In elements.
   Index value_count;
   bool adds_to_output = false;
@@ -42,11 +43,16 @@ void apply_in_batches(const Passage& passage, View<Scalar> x, StridedView<Scalar
                       const Run& run) {
   using P = Pack<Scalar>;
   // conj(B) x = conj(B conj(x)).
-  const auto turned = [&](Scalar value) { return passage.conjugated ? conjugate(value) : value; };
-  const auto take = [&, order = passage.input.empty() ? nullptr : passage.input.data()](
-                        Index i, Index j) { return turned(x(order != nullptr ? order[i] : i, j)); };
-  const auto give = [&, order = passage.output.empty() ? nullptr : passage.output.data()](
-                        Index i, Index j, Scalar value) {
+  const Variant variant = passage.variant;
+  const auto turned = [&](Scalar value) { return variant.conjugated ? conjugate(value) : value; };
+  const auto order_of = [&](bool of_output) -> const Index* {
+    const Indices* const order = of_output != variant.transposed ? passage.rows : passage.cols;
+    return order != nullptr && variant.numbering == Numbering::user ? order->data() : nullptr;
+  };
+  const auto take = [&, order = order_of(false)](Index i, Index j) {
+    return turned(x(order != nullptr ? order[i] : i, j));
+  };
+  const auto give = [&, order = order_of(true)](Index i, Index j, Scalar value) {
     Scalar& entry = y(order != nullptr ? order[i] : i, j);
     entry = passage.adds_to_output ? entry + turned(value) : turned(value);
   };

@@ -18,8 +18,7 @@ inline constexpr bool has_vector_kernel = register_bytes > 0;
 /// ahead.
 BUTTERFLY_INLINE void prefetch_beyond(const void* values) {
   constexpr std::uintptr_t ahead = 2048;  // In bytes: about what is read while memory answers.
-  // NOLINTNEXTLINE(performance-no-int-to-ptr): the address may lie past the array.
-  prefetch(reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(values) + ahead));
+  prefetch_ahead(values, ahead);
 }
 
 /// For one vector, whose elements are interleaved scalars.

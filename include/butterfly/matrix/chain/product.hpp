@@ -34,9 +34,7 @@ void apply_chain(const BlockChain<Scalar>& chain, Variant variant, View<Scalar> 
                  StridedView<Scalar> y, int threads) {
   Index widest = 0;
   for (const auto& factor : chain.factors) widest = std::max({widest, factor.rows, factor.cols});
-  const Passage passage{variant.transposed ? chain.output : chain.input,
-                        variant.transposed ? chain.input : chain.output, variant.conjugated,
-                        2 * widest, chain.value_count()};
+  const Passage passage{&chain.input, &chain.output, variant, 2 * widest, chain.value_count()};
   apply_in_batches(passage, x, y, threads, [&](auto kernel, auto* z, int team) {
     return run_chain<decltype(kernel)>(chain, variant.transposed, z, z + widest, team);
   });

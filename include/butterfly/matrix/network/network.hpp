@@ -82,6 +82,11 @@ Network<Scalar> inverted(const Network<Scalar>& network) {
 template <class Scalar>
 Network<Scalar> variant_of(const Network<Scalar>& network, Variant variant) {
   Network<Scalar> result = variant.transposed ? transposed(network) : network;
+  if (variant.numbering != Numbering::user) {
+    const bool is_own = variant.transposed == (variant.numbering == Numbering::trees_of_transpose);
+    result.input = result.output =
+        is_own ? first_indices(result.size()) : bit_reversal(result.size());
+  }
   for (Index k = 0; is_complex<Scalar> && variant.conjugated && k < result.own.size(); ++k) {
     result.own(k) = conjugate(result.own(k));
     result.cross(k) = conjugate(result.cross(k));

@@ -38,6 +38,7 @@ void run_fused(const Plan<Scalar>& plan, const Pass& pass, RealOf<Scalar>* work,
     auto* const first =
         work + (((unit & ~mask) << Stages) + (unit & mask)) * reals_per_pack<Scalar>;
     std::array<P, radix> z;
+    prefetch_coefficients<unit_reals>(coefficients);
     BUTTERFLY_UNROLL
     for (int k = 0; k < radix; ++k) z[k] = P::read(first + k * step);
     BUTTERFLY_UNROLL

@@ -36,10 +36,9 @@ struct Plan {
   bool scaled = false;
   Index size = 0;
   Index packs = 0;
-  /// For a single vector, the entry of x that each position takes. For a panel, each entry's
-  /// position.
+  /// For a single vector, the entry of x or y at each position. For a panel, each entry's position.
   std::vector<std::uint32_t> input;
-  std::vector<std::uint32_t> output;  ///< The position of each entry of y.
+  std::vector<std::uint32_t> output;
   std::vector<Pass> passes;
   Index diagonal_offset = 0;
   /// The stages within a pack, then the passes, then the diagonal.
@@ -125,7 +124,7 @@ Plan<Scalar> make_plan(Network<Scalar> network, Layout layout, bool may_scale) {
   plan.size = n;
   plan.packs = n / writer.width;
   const Indices input = layout == Layout::single ? network.input : inverse_order(network.input);
-  const Indices output = inverse_order(network.output);
+  const Indices output = layout == Layout::single ? network.output : inverse_order(network.output);
   plan.input.assign(input.begin(), input.end());
   plan.output.assign(output.begin(), output.end());
   plan.coefficients.resize(n * parts<Scalar> * (plan.scaled ? stages + 1 : 2 * stages));

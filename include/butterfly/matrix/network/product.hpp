@@ -49,7 +49,7 @@ class NetworkProduct {
   }
 
   const Network<Scalar>& network_;
-  std::array<Lazy<Plan<Scalar>>, 32> plans_;
+  std::array<Lazy<Plan<Scalar>>, 2 * slot_count> plans_;
 };
 
 template <class Scalar>

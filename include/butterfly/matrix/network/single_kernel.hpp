@@ -5,6 +5,7 @@
 
 #include "butterfly/detail/threads.hpp"
 #include "butterfly/matrix/network/passes.hpp"
+#include "butterfly/matrix/single_transfer.hpp"
 
 namespace butterfly::detail {
 
@@ -20,26 +21,15 @@ BUTTERFLY_INLINE P mix_lanes(P z, [[maybe_unused]] const typename S::Real* coeff
 
 /// Loads the packs from `first` to `last` and runs the stages within each.
 template <class S, class Scalar>
-void start_single(const Plan<Scalar>& plan, const Scalar* x, Index stride, RealOf<Scalar>* work,
+void start_single(const Plan<Scalar>& plan, Permuted<const Scalar> x, RealOf<Scalar>* work,
                   Index first, Index last) {
   using P = Pack<Scalar>;
   constexpr Index pack_coefficients = ceil_log2(P::lanes) * S::reals;
-  const auto* const coefficients = plan.coefficients.data();
-  const std::uint32_t* const input = plan.input.data();
-  if constexpr (!is_complex<Scalar>) {
-    if (stride == 1) {
-      for (Index k = first; k < last; ++k) {
-        const P z{gather_lanes<typename P::V>(x, input + k * P::lanes)};
-        mix_lanes<S>(z, coefficients + k * pack_coefficients).write(work + k * P::lanes);
-      }
-      return;
-    }
-  }
-  gather<Scalar>(as_reals(x), stride, input + first * P::lanes, (last - first) * P::lanes,
-                 work + first * reals_per_pack<Scalar>, 1);
-  for (Index k = first; k < last; ++k) {
-    auto* const pack = work + k * reals_per_pack<Scalar>;
-    mix_lanes<S>(P::read_interleaved(pack), coefficients + k * pack_coefficients).write(pack);
+  const auto* coefficients = plan.coefficients.data() + first * pack_coefficients;
+  for (Index k = first; k < last; ++k, coefficients += pack_coefficients) {
+    prefetch_coefficients<pack_coefficients>(coefficients);
+    mix_lanes<S>(gather_pack(x, k * P::lanes), coefficients)
+        .write(work + k * reals_per_pack<Scalar>);
   }
 }
 
@@ -49,20 +39,17 @@ template <bool Scaled, class Scalar>
 bool apply_single(const Plan<Scalar>& plan, const Scalar* x, Index x_stride, Scalar* y,
                   Index y_stride, RealOf<Scalar>* work, int threads) {
   using S = Stage<Scalar, Layout::single, Scaled>;
-  constexpr Index lanes = Pack<Scalar>::lanes;
   const auto* const diagonal = plan.coefficients.data() + plan.diagonal_offset;
   const auto start = [&](Index first, Index last) {
-    start_single<S>(plan, x, x_stride, work, first, last);
+    start_single<S>(plan, {x, x_stride, plan.input.data()}, work, first, last);
   };
-  const auto unload = [&](Index first, Index last) {
-    gather<Scalar>(work, 1, plan.output.data() + first * lanes, (last - first) * lanes,
-                   as_reals(y + first * lanes * y_stride), y_stride);
+  const auto finish = [&](Index first, Index last) {
+    return finish_single<Scaled, Scalar>(diagonal, work, {y, y_stride, plan.output.data()}, first,
+                                         last);
   };
   if (threads == 1) {
     run_passes<S>(plan, length(plan.passes), work, 0, plan.packs, start);
-    if (!finish_single<Scaled, Scalar>(diagonal, work, 0, plan.packs)) return false;
-    unload(0, plan.packs);
-    return true;
+    return finish(0, plan.packs);
   }
 
   const Pass& top = plan.passes.back();
@@ -75,11 +62,9 @@ bool apply_single(const Plan<Scalar>& plan, const Scalar* x, Index x_stride, Sca
     run_pass<S>(plan, top, work, first, last);
     for (Index row = 0; row < plan.packs; row += part) {
       const Index begin = row + (first >> top.stages);
-      if (!finish_single<Scaled, Scalar>(diagonal, work, begin, begin + (part >> top.stages)))
-        finite = false;
+      if (!finish(begin, begin + (part >> top.stages))) finite = false;
     }
   });
-  if (finite) parallel_ranges(plan.packs, part, threads, unload);
   return finite;
 }
 

@@ -103,9 +103,8 @@ ProgramProduct<Scalar>::ProgramProduct(BlockProgram<Scalar> program)
 template <class Scalar>
 void ProgramProduct<Scalar>::apply(Variant variant, View<Scalar> x, StridedView<Scalar> y,
                                    int threads) const {
-  const Passage passage{variant.transposed ? program_.output : program_.input,
-                        variant.transposed ? program_.input : program_.output, variant.conjugated,
-                        program_.width, program_.value_count()};
+  const Passage passage{&program_.input, &program_.output, variant, program_.width,
+                        program_.value_count()};
   apply_in_batches(passage, x, y, threads, [&](auto kernel, auto* z, int team) {
     return this->template run<decltype(kernel)>(variant.transposed, z, team);
   });

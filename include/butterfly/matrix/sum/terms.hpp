@@ -114,10 +114,12 @@ void apply_terms(const Terms<Scalar>& terms, Variant variant, View<Scalar> x, St
                  int threads) {
   if (terms.butterfly) terms.butterfly->apply(variant, x, y, threads);
   const bool flip = variant.transposed;
-  const Indices own_order;
-  const Passage passage{own_order,           own_order,
-                        variant.conjugated,  x.rows + 2 * y.rows + terms.rank(),
-                        terms.value_count(), terms.butterfly != nullptr};
+  const Passage passage{nullptr,
+                        nullptr,
+                        variant,
+                        x.rows + 2 * y.rows + terms.rank(),
+                        terms.value_count(),
+                        terms.butterfly != nullptr};
   apply_in_batches(passage, x, y, threads, [&](auto kernel, auto* in, int team) {
     using Kernel = decltype(kernel);
     auto* const out = in + x.rows;

@@ -68,9 +68,8 @@ void apply_plainly(const Tiling<Scalar>& tiling, Variant variant, View<Scalar> x
   Index widest = length(trees.cols);
   for (const TilingLevel& level : trees.levels)
     widest = std::max(widest, level.row_children.back() * stretch_count(level.column_children));
-  const Passage passage{variant.transposed ? trees.rows : trees.cols,
-                        variant.transposed ? trees.cols : trees.rows, variant.conjugated,
-                        2 * widest, saturated(scalars_of(trees.levels))};
+  const Passage passage{&trees.cols, &trees.rows, variant, 2 * widest,
+                        saturated(scalars_of(trees.levels))};
   apply_in_batches(passage, x, y, threads, [&](auto /*kernel*/, auto* z, int team) {
     return run_tiling(tiling, variant.transposed, z, z + widest, team);
   });

@@ -42,9 +42,9 @@ struct Phase {
 template <class Scalar>
 struct RadixPlan {
   std::array<Phase, 2> phases;
-  /// For a single vector, the entry of x that each lane takes. For a panel, each entry's position.
+  /// For a single vector, the entry of x or y in each lane. For a panel, each entry's position.
   std::vector<std::uint32_t> input;
-  std::vector<std::uint32_t> output;  ///< The place in the workspace of each entry of y.
+  std::vector<std::uint32_t> output;
   Index diagonal_offset = 0;
   Vector<RealOf<Scalar>> coefficients;
 
@@ -177,20 +177,24 @@ class RadixPlanner {
   }
 
   void put_ends() {
-    const Indices& input = variant_.transposed ? tiling_.trees.rows : tiling_.trees.cols;
-    const Indices& output = variant_.transposed ? tiling_.trees.cols : tiling_.trees.rows;
+    const auto order_of = [&](bool of_output) {
+      if (variant_.numbering != Numbering::user) return first_indices(size_);
+      return of_output != variant_.transposed ? tiling_.trees.rows : tiling_.trees.cols;
+    };
+    const Indices input = order_of(false);
+    const Indices output = order_of(true);
     const auto lane_in = [&](int phase, Index position) {
       const Place place = place_of(position, phase);
       return (place.strip * plan_.phases[phase].pitch + place.pack) * lanes_ + place.lane;
     };
     plan_.input.resize(plan_.phases[0].strips * plan_.phases[0].pitch * lanes_);
-    plan_.output.resize(size_);
+    plan_.output.resize(plan_.input.size());
     for (Index position = 0; position < size_; ++position) {
       const Index row = output[nodes_[position]];
       const Index end = is_single_ ? lane_in(1, position) : position;
       plan_.input[is_single_ ? lane_in(0, position) : input[position]] =
           static_cast<std::uint32_t>(is_single_ ? input[position] : position);
-      plan_.output[row] = static_cast<std::uint32_t>(end);
+      plan_.output[is_single_ ? end : row] = static_cast<std::uint32_t>(is_single_ ? row : end);
       put(plan_.diagonal_offset + (is_single_ ? end / lanes_ : row) * reals(), end % lanes_,
           scales_[position]);
     }

@@ -5,6 +5,7 @@
 #include <atomic>
 
 #include "butterfly/detail/lazy.hpp"
+#include "butterfly/matrix/single_transfer.hpp"
 #include "butterfly/matrix/tiling/passes.hpp"
 #include "butterfly/matrix/tiling/plain_product.hpp"
 
@@ -35,11 +36,19 @@ class TilingProduct {
                               work, y);
   }
 
+  BUTTERFLY_OUTLINE static void gather_strip(Permuted<const Scalar> x, Index packs, Real* to) {
+    for (Index k = 0; k < packs; ++k)
+      gather_pack(x, k * P::lanes).write(to + k * reals_per_pack<Scalar>);
+  }
+
   /// Strip `strip` of the second phase, from the workspace of the first.
-  static void transpose_into(const Phase& first, Index strip, const Real* from, Real* to) {
+  BUTTERFLY_OUTLINE static void transpose_into(const Phase& first, Index strip, const Real* from,
+                                               Real* to) {
     constexpr Index reals = reals_per_pack<Scalar>;
     from += strip * P::lanes * reals;
-    for (Index k = 0; k < first.strips; ++k, from += first.pitch * reals, to += P::lanes * reals) {
+    const Index step = first.pitch * reals;
+    for (Index left = first.strips; left > 0; --left, from += step, to += P::lanes * reals) {
+      BUTTERFLY_UNROLL
       for (Index part = 0; part < reals; part += P::lanes) {
         std::array<typename P::V, P::lanes> tile;
         BUTTERFLY_UNROLL
@@ -57,39 +66,38 @@ class TilingProduct {
     constexpr Index reals = reals_per_pack<Scalar>;
     const Phase& first = plan.phases[0];
     const Phase& second = plan.phases[1];
-    const Scratch scratch(2 * length(plan.input), sizeof(Scalar));
+    const Scratch scratch(length(plan.input), sizeof(Scalar));
     auto* const early = scratch.as<Real>();
-    Real* const late = early + length(plan.input) * parts<Scalar>;
-    // All at once, since a pack that is read right after its lanes were stored must wait for them.
-    parallel_ranges(length(plan.input), least_threaded_entries, threads, [&](Index top, Index end) {
-      gather<Scalar>(as_reals(x.data), x.row_stride, &plan.input[top], end - top,
-                     early + top * parts<Scalar>, 1);
-    });
     parallel_for(first.strips, threads, [&](Index strip) {
-      Real* const work = early + strip * first.pitch * reals;
-      for (Index k = 0; is_complex<Scalar> && k < first.packs * reals; k += reals)
-        P::read_interleaved(work + k).write(work + k);
-      run_strip<Scalar, Layout::single>(plan, first, strip, work);
+      const Index at = strip * first.pitch;
+      gather_strip({x.data, x.row_stride, &plan.input[at * P::lanes]}, first.pitch,
+                   early + at * reals);
+      run_strip<Scalar, Layout::single>(plan, first, strip, early + at * reals);
     });
     std::atomic<bool> finite{true};
-    parallel_for(second.strips, threads, [&](Index strip) {
-      const Index at = strip * second.pitch;
-      transpose_into(first, strip, early, late + at * reals);
-      run_strip<Scalar, Layout::single>(plan, second, strip, late + at * reals);
-      if (!finish_single<true, Scalar>(plan.coefficients.data() + plan.diagonal_offset, late, at,
-                                       at + second.packs))
-        finite = false;
-    });
-    parallel_ranges(y.rows, least_threaded_entries, threads, [&](Index top, Index end) {
-      gather<Scalar>(late, 1, &plan.output[top], end - top, as_reals(&y(top, 0)), y.row_stride);
-    });
+    parallel_ranges(
+        second.strips, threads == 1 ? second.strips : 1, threads, [&](Index top, Index end) {
+          const Scratch own(second.pitch,
+                            sizeof(P));  // The same for each strip, so it stays cached.
+          auto* const late = own.as<Real>();
+          for (Index strip = top; strip < end; ++strip) {
+            const Index at = strip * second.pitch;
+            transpose_into(first, strip, early, late);
+            run_strip<Scalar, Layout::single>(plan, second, strip, late);
+            if (!finish_single<true, Scalar>(
+                    plan.coefficients.data() + plan.diagonal_offset + at * reals, late,
+                    {y.data, y.row_stride, &plan.output[at * P::lanes]}, 0, second.packs,
+                    std::min<Index>(P::lanes, first.packs - strip * P::lanes)))
+              finite = false;
+          }
+        });
     return finite;
   }
 
   const Tiling<Scalar>& tiling_;
   bool is_square_;
   Lazy<Tiling<Scalar>> inverse_transpose_;
-  std::array<Lazy<RadixPlan<Scalar>>, 16> plans_;
+  std::array<Lazy<RadixPlan<Scalar>>, slot_count> plans_;
 };
 
 template <class Scalar>
@@ -98,7 +106,8 @@ void TilingProduct<Scalar>::apply(Variant variant, const View<Scalar>& x,
   const Tiling<Scalar>& tiling =
       variant.inverted ? inverse_transpose_.get([&] { return inverse_transpose(tiling_); })
                        : tiling_;
-  const Variant way{variant.transposed != variant.inverted, variant.conjugated};
+  const Variant way{variant.transposed != variant.inverted, variant.conjugated, false,
+                    variant.numbering};
   if (!is_square_) return apply_plainly(tiling, way, x, y, threads);
   const auto run = [&](Layout layout, Index first, Index count, int team) {
     const RadixPlan<Scalar>& plan = plans_[slot_of<Scalar>(variant, layout)].get(
