@@ -4,9 +4,18 @@
 #include <butterfly/io.hpp>
 #include <map>
 
+#include "kernels.hpp"
 #include "timing.hpp"
 
 namespace benchmarks {
+
+constexpr Index largest_in_memory = 4096;
+
+inline butterfly::Options on_all_threads() {
+  butterfly::Options options;
+  options.concurrent_entries = true;
+  return options;
+}
 
 template <class Scalar>
 auto flat_problem(Index n) {
@@ -22,6 +31,13 @@ const butterfly::ButterflyMatrix<Scalar>& flat_operator(Index n) {
     if constexpr (butterfly::detail::is_complex<Scalar>) {
       const auto problem = butterfly::gallery::shuffled(butterfly::gallery::mixed_radix_dft(n));
       operators[n] = butterfly::factorize(problem.matrix).matrix.template cast<Scalar>();
+    }
+  }
+  if constexpr (std::is_same_v<Scalar, Complex>) {
+    if (operators.count(n) == 0 && n > largest_in_memory) {
+      operators[n] = butterfly::factorize_entries<Complex>(
+                         n, n, Shuffled<Complex>(dft_kernel(n), n), on_all_threads())
+                         .matrix;
     }
   }
   if (operators.count(n) == 0) {
@@ -46,6 +62,11 @@ template <class Scalar>
 void add_ours(Index n, Index width) {
   add_product<Scalar>("forward", n, width, [](auto& state, auto& b, auto& x, auto& y) {
     time_warm(state, [&] { b.apply(x, y, 1); });
+  });
+  if (n < 4096 || !butterfly::detail::is_power_of_two(n)) return;
+  add_product<Scalar>("tree_order", n, width, [](auto& state, auto& b, auto& x, auto& y) {
+    const auto bare = b.in_tree_order();
+    time_warm(state, [&] { bare.apply(x, y, 1); });
   });
   if (n != 4096) return;
   add_product<Scalar>("adjoint", n, width, [](auto& state, auto& b, auto& x, auto& y) {
@@ -101,6 +122,50 @@ inline void add_fftw(int n, int width) {
   });
 }
 
+/// Times one pass over so many bytes, which no product that reads as many can beat.
+inline void time_reading(benchmark::State& state, Index bytes) {
+  const Eigen::VectorXd values = Eigen::VectorXd::Ones(bytes / Index{sizeof(double)});
+  time_warm(state, [&] {
+    Eigen::Array<double, 32, 1> sums = Eigen::Array<double, 32, 1>::Zero();
+    for (Index k = 0; k + sums.size() <= values.size(); k += sums.size())
+      sums += values.segment<32>(k).array();
+    benchmark::DoNotOptimize(sums);
+  });
+}
+
+/// The scaled form of the rank-one model has log2(N) + 1 coefficients for each entry.
+inline void add_coefficients(Index n) {
+  add(join("read/complex64/", n, "/1"), [n](benchmark::State& state) {
+    time_reading(state, n * (butterfly::detail::ceil_log2(n) + 1) * Index{sizeof(Complex)});
+  });
+}
+
+/// General factors that outgrow the caches.
+inline void add_general(const char* name, Kernel<Complex> (*kernel)(Index), Index n) {
+  const auto factors = std::make_shared<butterfly::ButterflyMatrix<Complex>>();
+  for (const bool only_reads : {false, true}) {
+    add(join(only_reads ? "general_read/" : "general/", name), [=](benchmark::State& state) {
+      if (factors->rows() == 0) {
+        const Shuffled<Complex> entry(kernel(n), n);
+        butterfly::Options options = on_all_threads();
+        options.tolerance = 1e-6;
+        *factors =
+            butterfly::factorize_entries<Complex>(
+                n, n, entry,
+                butterfly::ClusterTree::from_order(butterfly::detail::inverse_order(entry.rows)),
+                butterfly::ClusterTree::from_order(butterfly::detail::inverse_order(entry.cols)),
+                options)
+                .matrix;
+      }
+      state.counters["bytes"] = static_cast<double>(factors->bytes());
+      if (only_reads) return time_reading(state, factors->bytes());
+      const Matrix<Complex> x = normal_matrix<Complex>(n, 1);
+      Matrix<Complex> y = x;
+      time_warm(state, [&] { factors->apply(x, y, 1); });
+    });
+  }
+}
+
 template <class Scalar>
 void add_known_trees(Index n) {
   add(join("factor/", name_of<Scalar>(), '/', n, "/1"), [n](benchmark::State& state) {
@@ -149,5 +214,13 @@ int main(int argc, char** argv) {
       benchmarks::add_fftw(n, width);
     }
   }
+  for (const int n : {1 << 12, 1 << 16, 1 << 20}) {
+    benchmarks::add_coefficients(n);
+    if (n <= benchmarks::largest_in_memory) continue;
+    benchmarks::add_ours<Complex>(n, 1);
+    benchmarks::add_fftw(n, 1);
+  }
+  benchmarks::add_general("fourier_integral", benchmarks::fourier_integral_kernel, 1 << 15);
+  benchmarks::add_general("helmholtz", benchmarks::helmholtz_kernel, 1 << 17);
   return benchmarks::run_all(argc, argv);
 }

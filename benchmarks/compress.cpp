@@ -99,10 +99,10 @@ int main(int argc, char** argv) {
          {"silero_lstm_512x128.npy", "sensor_network_500.mtx", "minnesota_roads.mtx"})
       benchmarks::add_file(folder, name, 0.1);
   }
-  for (const int n : {1024, 4096}) {
-    benchmarks::add_family<Complex>("fourier_integral", n);
-    benchmarks::add_family<double>("dct", n);
-  }
+  for (const char* family : {"helmholtz", "fourier_integral", "nonuniform_dft"})
+    benchmarks::add_family<Complex>(family, 4096);
+  for (const char* family : {"dct", "hartley", "legendre"})
+    benchmarks::add_family<double>(family, 4096);
   benchmarks::add_dense_square<double>(4096);
   benchmarks::add_dense_square<Complex>(4096);
   return benchmarks::run_all(argc, argv);

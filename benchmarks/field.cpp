@@ -9,15 +9,24 @@ namespace benchmarks {
 using butterfly::gallery::FieldMatrix;
 
 template <class Scalar>
-butterfly::Factorization<Scalar> from_a_shuffle(const FieldMatrix& matrix, double noise, int seed) {
+butterfly::Factorization<Scalar> from_a_shuffle(const FieldMatrix& matrix, double noise, int seed,
+                                                int threads = 1) {
   constexpr double over_the_noise = 1.2;
-  butterfly::Options options = on_threads(1);
+  butterfly::Options options = on_threads(threads);
   options.tolerance = noise > 0 ? over_the_noise * noise : matrix.tolerance;
   options.seed = seed;
   // Under noise only the tiling is of interest, and the other searches take longest.
   if (noise > 0) options.multiscale.rounds = 1;
   const auto original = butterfly::gallery::field_matrix<Scalar>(matrix.name, seed);
   return butterfly::factorize(butterfly::gallery::shuffled(original, noise, seed).matrix, options);
+}
+
+/// Eigen's product of two real matrices of size 1024, on one thread.
+inline double unit_seconds() {
+  const Matrix<double> a = normal_matrix<double>(1024, 1024);
+  Matrix<double> product = a;
+  Eigen::setNbThreads(1);
+  return least_seconds(2, [&] { product.noalias() = a * a; });
 }
 
 template <class Scalar>
@@ -33,6 +42,11 @@ void add_field_matrix(const FieldMatrix& matrix) {
     state.counters["over_known"] =
         matrix.known_scalars ? scalars / static_cast<double>(*matrix.known_scalars) : 0;
     state.counters["factorize"] = result.seconds;
+    state.counters["units"] = result.seconds / unit_seconds();
+    const auto threaded = from_a_shuffle<Scalar>(matrix, 0, 0, 2);
+    state.counters["two_threads"] = threaded.seconds;
+    if (threaded.relative_error != result.relative_error)
+      state.SkipWithError("two threads gave another result");
   })->Iterations(1);
   if (matrix.name != "dft_1000" && matrix.name != "radix_8_8_12" &&
       matrix.name != "kronecker_30x33")

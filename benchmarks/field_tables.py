@@ -1,5 +1,6 @@
 """The tables for the field's matrices, and for tilings under noise and from entries."""
 
+import statistics
 from pathlib import Path
 
 from results import print_table, read_labels, read_timings
@@ -14,8 +15,9 @@ def field(folder: Path) -> None:
     for key, run in sorted(timings.items()):
         kind, name, *rest = key.split("/")
         if kind == "field":
-            figures = (run["error"], run["per_column"], run["over_known"] or "", run["factorize"])
-            matrices.append([name, run["tolerance"], labels[key], *figures])
+            figures = (run["error"], run["per_column"], run["over_known"] or "")
+            times = (run["units"], run["factorize"] / run["two_threads"])
+            matrices.append([name, run["tolerance"], labels[key], *figures, *times])
         elif kind == "noise":
             count = f"{run['solved']:.0f} of {run['seeds']:.0f}"
             solved.setdefault(name, {})[float(rest[0])] = count
@@ -23,7 +25,16 @@ def field(folder: Path) -> None:
             costs = (run["entries"] / int(name), run["scalars"] / int(name), run["seconds"])
             sampled.append([int(name), run["true_error"], *costs, run["bytes"] / 2**20])
     header = ["Matrix", "Tolerance", "`structure`", "Error", "Scalars / N", "Over the known form"]
-    print_table("From a shuffle", [*header, "Seconds"], matrices)
+    print_table("From a shuffle", [*header, "Units", "Gain of two threads"], matrices)
+    runs = [run for key, run in timings.items() if key.startswith("field/")]
+    units = [run["units"] for run in runs]
+    unit = statistics.median(run["factorize"] / run["units"] for run in runs)
+    gain = sum(run["factorize"] for run in runs) / sum(run["two_threads"] for run in runs)
+    print_table(
+        "Over all of them",
+        ["One unit, ms", "Median, in units", "Worst, in units", "Gain of two threads"],
+        [[1e3 * unit, statistics.median(units), max(units), gain]],
+    )
     noises = sorted(next(iter(solved.values())))
     print_table(
         "Tilings under noise",

@@ -3,6 +3,7 @@
 
 #include <bitset>
 #include <butterfly/butterfly.hpp>
+#include <cmath>
 #include <functional>
 
 namespace benchmarks {
@@ -59,6 +60,13 @@ inline Kernel<std::complex<double>> fourier_integral_kernel(Eigen::Index n) {
     const Eigen::Index frequency = j - n / 2;
     return butterfly::detail::turn(ratio(i * frequency % n, n) +
                                    speeds[i] * static_cast<double>(std::abs(frequency)));
+  };
+}
+
+/// A Hankel transform of order zero. It is real, and its neighbouring lines are nearly orthogonal.
+inline Kernel<double> bessel_kernel(Eigen::Index n) {
+  return [step = butterfly::detail::pi / static_cast<double>(n)](auto i, auto j) {
+    return ::j0(step * (static_cast<double>(i) + 0.75) * (static_cast<double>(j) + 0.75));
   };
 }
 

@@ -6,6 +6,14 @@ from pathlib import Path
 from results import print_table, read_timings
 
 FIELDS = ("real64", "complex64")
+SMOOTH = {
+    "fourier_integral": "complex64",
+    "helmholtz": "complex64",
+    "nonuniform_dft": "complex64",
+    "dct": "real64",
+    "hartley": "real64",
+    "legendre": "real64",
+}
 
 
 def apply(folder: Path) -> None:
@@ -54,6 +62,36 @@ def apply(folder: Path) -> None:
                 1 / beside("fftw", "complex64", n, 64),
             ]
             for n in (1024, 4096)
+        ],
+    )
+    print_table(
+        "One complex vector, over FFTW's time",
+        ["N", "FFTW, µs", "Ours", "`in_tree_order()`", "Only reading the coefficients"],
+        [
+            [
+                f"2^{bits}",
+                us("fftw", "complex64", 2**bits),
+                *(
+                    us(way, "complex64", 2**bits) / us("fftw", "complex64", 2**bits)
+                    for way in ("forward", "tree_order", "read")
+                ),
+            ]
+            for bits in (12, 16, 20)
+        ],
+    )
+    general = {name: timings[f"general/{name}"] for name in ("fourier_integral", "helmholtz")}
+    print_table(
+        "General factors beyond the caches",
+        ["Matrix", "MiB", "Product, ms", "GB/s", "Share of the memory's bandwidth"],
+        [
+            [
+                name,
+                run["bytes"] / 2**20,
+                1e3 * run["seconds"],
+                run["bytes"] / run["seconds"] / 1e9,
+                timings[f"general_read/{name}"]["seconds"] / run["seconds"],
+            ]
+            for name, run in general.items()
         ],
     )
     print_table(
@@ -187,32 +225,23 @@ def compress(folder: Path) -> None:
     ]
     print_table("Storage as a share of the dense matrix", header, rows)
 
-    def column(family: str, scalar: str) -> list[float]:
+    rows = []
+    for family, scalar in SMOOTH.items():
         found, known, forward, dense = (
             timings[f"{way}/{family}/4096/0.001"] for way in ("found", "known", "forward", "dense")
         )
         square = timings[f"square/{scalar}/4096"]["seconds"]
-        return [
-            found["seconds"] / square,
-            found["seconds"] / timings[f"found/{family}/1024/0.001"]["seconds"],
-            known["seconds"] / square,
-            forward["seconds"] / (dense["seconds"] * known["storage"]),
-            found["memory"],
-        ]
-
-    names = [
+        product = forward["seconds"] / (dense["seconds"] * known["storage"])
+        times = (found["seconds"] / square, known["seconds"] / square)
+        rows.append([family, *times, product, found["memory"]])
+    header = [
+        "Matrix",
         "Search and factor, over a dense `A * A`",
-        "The same, over N = 1024",
-        "Factor with known trees, over `A * A`",
+        "The same with known trees",
         "One product, over the dense one times the storage share",
         "Peak memory beyond the input, in inputs",
     ]
-    columns = (column("dct", "real64"), column("fourier_integral", "complex64"))
-    print_table(
-        "At N = 4096 and tolerance 1e-3",
-        ["", "dct", "fourier_integral"],
-        zip(names, *columns, strict=True),
-    )
+    print_table("At N = 4096 and tolerance 1e-3", header, rows)
 
 
 def entries(folder: Path) -> None:
@@ -220,7 +249,7 @@ def entries(folder: Path) -> None:
     for key, run in read_timings(folder / "entries.json", "cpu_time").items():
         name, trees, tolerance, bits = key.split("/")
         n = 2 ** int(bits)
-        if n >= 2**15 and bits != "18":
+        if (n >= 2**15 and bits != "18") or name == "bessel":
             errors = (run["error"], run["true_error"])
             costs = (run["entries"] / n, run["scalars"] / n, run["seconds"], run["bytes"] / 2**20)
             status = "ok" if run["ok"] > 0 else "gave up"

@@ -101,6 +101,7 @@ butterfly::Options options_of(const FactorRequest& request) {
   options.tolerance = request.tolerance;
   if (request.rank) options.rank = as_index(*request.rank);
   options.seed = request.seed;
+  options.max_seconds = request.max_seconds;
   options.threads = request.threads;
   return options;
 }

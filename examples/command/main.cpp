@@ -91,6 +91,8 @@ void add_factor_options(CLI::App& app, FactorRequest& request) {
   auto* const method =
       app.add_option("-m,--method", request.method, "How to search for the trees")
           ->check(CLI::IsMember({"automatic", "nested", "multiscale", "alternating"}));
+  app.add_option("--max-seconds", request.max_seconds,
+                 "End the search by then, and factor with the best trees so far");
   add_integer<std::uint64_t>(app, "--seed", request.seed, 0, "The same seed gives the same result");
   add_computing_options(app, request.threads, request.single);
   auto* const rows = app.add_option("--row-order", request.row_order,

@@ -31,6 +31,7 @@ struct FactorRequest {
   std::optional<std::ptrdiff_t> rank;
   std::string method = "automatic";
   std::uint64_t seed = 0;
+  std::optional<double> max_seconds;
   int threads = 0;
   bool single = false;
   std::optional<std::string> row_order;

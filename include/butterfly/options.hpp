@@ -89,6 +89,10 @@ struct Options {
   NestedOptions nested;
   MultiscaleOptions multiscale;
   SamplingOptions sampling;
+
+  /// The search ends by this time, and the best trees so far are factored, which takes some more. A
+  /// search that it cuts short may differ from run to run.
+  std::optional<double> max_seconds;
 };
 
 namespace detail {
@@ -100,6 +104,8 @@ inline void check_options(const char* function, const Options& options) {
   }
   if (options.rank) require_at_least(function, "options.rank", *options.rank, 1);
   if (options.tolerance) require_not_negative(function, "options.tolerance", *options.tolerance);
+  if (options.max_seconds)
+    require_not_negative(function, "options.max_seconds", *options.max_seconds);
   require_at_least(function, "options.threads", options.threads, 0);
   require_at_least(function, "options.nested.attempts", options.nested.attempts, 0);
   require_at_least(function, "options.multiscale.rounds", options.multiscale.rounds, 0);

@@ -12,6 +12,15 @@ from support import CommandTest, dct, distance, multiplied_out, run, shuffled
 
 
 class ResultsTest(CommandTest):
+    def test_a_search_without_time_still_meets_the_tolerance(self):
+        matrix = shuffled(dct(100))
+        np.save("a.npy", matrix)
+        Path("out").mkdir()
+        limits = ["--tolerance", "1e-3", "--max-seconds", "0"]
+        result = json.loads(run("a.npy", *limits, "--export", "out", "--json").stdout)
+        self.assertLessEqual(distance(multiplied_out(Path("out")), matrix), 1e-3)
+        self.assertFalse(result["structure_found"])
+
     def test_a_text_file_becomes_an_operator_an_export_and_a_report(self):
         matrix = shuffled(dct(100))
         name = os.fsdecode(b'<b>"a\\\n\xff.txt')

@@ -137,6 +137,7 @@ TEST_CASE("the shortlist keeps the best, and the earlier of two equals", "[multi
 TEST_CASE("attempts stop when they agree, find nothing, or spend the budget", "[multiscale]") {
   // Counts the first orders made, when the k-th score is score_at(k). The 0th is by chance.
   int rounds = 0;
+  double winning_score = 1;
   const auto first_orders_in = [&](double budget, const auto& score_at) {
     int first_orders = 0;
     int scores = 0;
@@ -146,7 +147,7 @@ TEST_CASE("attempts stop when they agree, find nothing, or spend the budget", "[
                              const detail::Context& /*context*/) {
       first_orders += similarity.kind < multiscale::SimilarityKind::coarse ? 1 : 0;
     };
-    const multiscale::Problem problem{8, 8, score, 0, rebuild};
+    const multiscale::Problem problem{8, 8, score, 0, winning_score, rebuild};
     multiscale::Shortlist found;
     CHECK(multiscale::Attempts(problem, budget, {Random(1), 1, {}}, found).run());
     rounds = scores - 1;
@@ -155,9 +156,11 @@ TEST_CASE("attempts stop when they agree, find nothing, or spend the budget", "[
   CHECK(first_orders_in(1000, [](int k) { return k == 0 ? 1.0 : 0.1; }) == 2);
   CHECK(first_orders_in(1000, [](int k) { return k == 0 ? 1.0 : 0.0; }) == 1);
   first_orders_in(1000, [](int /*k*/) { return 1.0; });
-  CHECK(rounds == 4 + 3 + 5);
+  CHECK(rounds == 3 + 4 + 5);
   first_orders_in(20, [](int k) { return std::pow(0.5, k); });
-  CHECK(rounds == 22);
+  CHECK(rounds == 21);
+  winning_score = 0.05;
+  CHECK(first_orders_in(1000, [](int k) { return k == 0 ? 1.0 : 0.1; }) == 1);
 }
 
 TEMPLATE_LIST_TEST_CASE("the multiscale search on its own finds planted blocks", "[multiscale]",

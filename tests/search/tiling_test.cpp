@@ -187,23 +187,3 @@ TEST_CASE("lines fall into the classes that they were made in, with and without 
     CHECK(Partition::from_labels(leaders) == Partition::from_labels(expected));
   }
 }
-
-TEST_CASE("trees that are nearly right for rank two are mended", "[tiling]") {
-  const Index n = 128;
-  const auto truth = gallery::orthogonal(n, 1);
-  const Matrix<double> a = truth.matrix + gallery::orthogonal(n, 2).matrix;
-  // Each node at depth 3 gets a child of its sibling's, so it is a union of two true ones.
-  detail::Proposals earlier(1);
-  earlier[0].trees = {truth.row_tree.order(), truth.column_tree.order()};
-  for (Index first = 0; first < n; first += 32) {
-    Index* const node = &earlier[0].trees.rows[first];
-    std::swap_ranges(node + 8, node + 16, node + 16);
-  }
-  const detail::DenseSource<double> source(detail::view_of(a));
-  const Options options = tiled_within(1e-9);
-  const detail::Proposals found = detail::exact_rank_search<double>(
-      {source, detail::goal_of(options), options}, earlier, {Random(0), 1, {}});
-  REQUIRE(found.size() == 1);
-  CHECK(plain_sweep_error(a, earlier[0].trees.rows, earlier[0].trees.cols, 2) > 0.01);
-  CHECK(plain_sweep_error(a, found[0].trees.rows, found[0].trees.cols, 2) < 1e-13);
-}

@@ -3,14 +3,16 @@
 
 #include <algorithm>
 #include <atomic>
+#include <chrono>
 #include <exception>
+#include <optional>
 
 #include "butterfly/detail/eigen.hpp"
 #include "butterfly/detail/function_ref.hpp"
 
 namespace butterfly::detail {
 
-/// Unwinds a search once the user has cancelled. It never leaves the library.
+/// Unwinds a search once the user has cancelled, or its time is up. It never leaves the library.
 struct Cancelled : std::exception {};
 
 /// The one line to the user's callback, which all stretches of a call share.
@@ -18,7 +20,14 @@ class ProgressChannel {
  public:
   using Callback = FunctionRef<bool(const char* stage, double fraction)>;
 
-  explicit ProgressChannel(Callback callback) : callback_(callback) {}
+  /// The clock of the searches starts here.
+  explicit ProgressChannel(Callback callback, std::optional<double> most_seconds = {})
+      : callback_(callback), most_seconds_(most_seconds) {}
+
+  double seconds() const {
+    return std::chrono::duration<double>(std::chrono::steady_clock::now() - began_).count();
+  }
+  bool is_out_of_time() const { return most_seconds_ && seconds() >= *most_seconds_; }
 
   /// Only the thread that made the channel reaches the user. The fraction never falls.
   BUTTERFLY_OUTLINE void report(const char* stage, double fraction) {
@@ -39,6 +48,8 @@ class ProgressChannel {
   }
 
   Callback callback_;
+  std::optional<double> most_seconds_;
+  std::chrono::steady_clock::time_point began_ = std::chrono::steady_clock::now();
   const void* caller_ = this_thread();
   std::atomic<bool> cancelled_{false};
   double fraction_ = 0;
@@ -65,11 +76,20 @@ class Tracker {
     return part(static_cast<double>(k) * width, static_cast<double>(k + 1) * width);
   }
 
-  /// Throws Cancelled once the user has asked for it.
-  void report(double share = 0) const {
-    if (channel_ != nullptr) channel_->report(stage_, first_ + share * width_);
+  /// The same stretch for a search, which also ends when the time is up.
+  Tracker timed() const {
+    Tracker own = *this;
+    own.is_timed_ = true;
+    return own;
   }
 
+  /// Throws Cancelled once the user has asked for it, or a search's time is up.
+  BUTTERFLY_OUTLINE void report(double share = 0) const {
+    if (channel_ != nullptr) channel_->report(stage_, first_ + share * width_);
+    if (is_timed_ && is_out_of_time()) throw Cancelled();
+  }
+
+  bool is_out_of_time() const { return channel_ != nullptr && channel_->is_out_of_time(); }
   bool cancelled() const { return channel_ != nullptr && channel_->cancelled(); }
 
  private:
@@ -77,9 +97,10 @@ class Tracker {
   const char* stage_ = "";
   double first_ = 0;
   double width_ = 1;
+  bool is_timed_ = false;
 };
 
-/// Runs `work` to its end or until the user cancels. Returns whether it finished.
+/// Runs `work` to its end or until it is cancelled. Returns whether it finished.
 BUTTERFLY_OUTLINE inline bool until_cancelled(FunctionRef<void()> work) {
   try {
     work();

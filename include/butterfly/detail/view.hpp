@@ -64,6 +64,13 @@ StridedView<typename Storage::Scalar> writable_view_of(Storage& a) {
 }
 
 template <class Scalar>
+BUTTERFLY_OUTLINE void copy_entries(View<Scalar> from, StridedView<Scalar> to) {
+  for (Index j = 0; j < from.cols; ++j) {
+    for (Index i = 0; i < from.rows; ++i) to(i, j) = from(i, j);
+  }
+}
+
+template <class Scalar>
 void require_not_empty(const char* function, const char* name, View<Scalar> a) {
   if (a.rows == 0 || a.cols == 0) {
     reject(function, name, " is ", a.rows, " x ", a.cols, "; it must not be empty");

@@ -33,6 +33,7 @@ class AnyRankFactorizer {
         goal_(request.goal),
         allowance_(goal_.tolerance ? allowance_of(request) : 0),
         bytes_to_beat_(request.bytes_to_beat),
+        has_sharp_diagonal_(request.geometry.has_sharp_diagonal),
         trees_(trees),
         context_(context),
         offer_(offer),
@@ -42,6 +43,8 @@ class AnyRankFactorizer {
   void run() && {
     if (goal_.caps_rank(source_.rows(), source_.cols())) {
       factor_with_cap();
+    } else if (goal_.tolerance && has_sharp_diagonal_) {
+      factor_without_forecast();
     } else if (goal_.tolerance) {
       factor_within_tolerance();
     }
@@ -53,9 +56,12 @@ class AnyRankFactorizer {
   /// Up to blocks of 2^4 times the model's area, the survey is trusted without a sweep.
   static constexpr int trusted_doublings = 4;
 
+  static constexpr int usual_doublings = 2;  ///< The best for most kernels.
+
   struct Outcome {
     double error;
     double scalars;
+    double bytes;
   };
 
   bool meets(double error) const { return goal_.tolerance && error <= *goal_.tolerance; }
@@ -86,13 +92,12 @@ class AnyRankFactorizer {
 
   void factor_within_tolerance() {
     constexpr double as_foretold = 1.12;  // The survey's error where all blocks are alike.
-    constexpr int usual_doublings = 2;    // The best for an oscillatory kernel.
     const Forecast favourite = survey_.least_storage(deepest_ - usual_doublings, allowance_);
     if (is_hopeless(favourite)) return;
     const int wanted = favourite.levels.depth;
     const int start = std::max(wanted, deepest_ - trusted_doublings);
     const Forecast first = start == wanted ? favourite : survey_.storage_at(start, allowance_);
-    double least = scalars_within_tolerance(first.levels);
+    double least = within_tolerance(first.levels).scalars;
     if (least > as_foretold * first.storage) {
       for (int depth = start + 1; depth <= deepest_; ++depth) {
         const double scalars = scalars_at_depth(depth);
@@ -100,23 +105,49 @@ class AnyRankFactorizer {
         least = scalars;
       }
     } else if (start != wanted) {
-      const double scalars = scalars_within_tolerance(favourite.levels);
+      const double scalars = within_tolerance(favourite.levels).scalars;
       if (scalars > as_foretold * favourite.storage && wanted + 1 < start) {
         scalars_at_depth(wanted + 1);
       }
     }
   }
 
-  double scalars_at_depth(int depth) {
-    return scalars_within_tolerance(survey_.storage_at(depth, allowance_).levels);
+  /// The survey misses the blocks on a sharp diagonal, which hold most of the storage. So sweeps
+  /// alone find the depth, from the usual one downhill.
+  void factor_without_forecast() {
+    constexpr double within_reach = 1.15;  // Another depth seldom gains more.
+    const int start = std::max(0, deepest_ - usual_doublings);
+    const Forecast usual = survey_.storage_at(start, allowance_);
+    if (is_hopeless(usual)) return;
+    double least = within_tolerance(usual.levels).bytes;
+    if (std::isfinite(least) && least > within_reach * static_cast<double>(bytes_to_beat_)) return;
+    const auto bytes_at = [&](int depth) {
+      return depth < 0 || depth > deepest_
+                 ? std::numeric_limits<double>::infinity()
+                 : within_tolerance(survey_.storage_at(depth, allowance_).levels).bytes;
+    };
+    // Where the smaller blocks are nearly as good, the larger ones are worse.
+    double bytes = bytes_at(start + 1);
+    if (bytes >= least && bytes <= within_reach * least) return;
+    const int step = bytes < least ? 1 : -1;
+    for (int depth = step > 0 ? start + 2 : start - 1;; depth += step) {
+      least = std::min(least, bytes);
+      bytes = bytes_at(depth);
+      if (bytes >= least) return;
+    }
   }
 
-  /// Sweeps, and returns the storage, which is infinite if the tolerance is missed.
-  double scalars_within_tolerance(Levels levels) {
+  double scalars_at_depth(int depth) {
+    return within_tolerance(survey_.storage_at(depth, allowance_).levels).scalars;
+  }
+
+  /// Sweeps. The storage is infinite if the tolerance is missed.
+  Outcome within_tolerance(Levels levels) {
     // Bounds the time and memory that a wrong forecast for very large blocks can take.
     constexpr Index most_rank_of_large_blocks = 128;
     constexpr double tightening = 8;  // Leaves most of the allowance to rounding.
-    if (levels.is_empty()) return source_.entry_count();
+    if (levels.is_empty())
+      return {0, source_.entry_count(), source_.entry_count() * sizeof(Scalar)};
     const bool is_large = levels.depth < deepest_ - trusted_doublings;
     const Index rank =
         std::min(goal_.most_rank(), is_large ? most_rank_of_large_blocks : Goal::no_cap);
@@ -125,7 +156,9 @@ class AnyRankFactorizer {
     if (!meets(outcome.error) && !is_large) {
       outcome = sweep({levels, rank, allowance_ / tightening, one_sweep});
     }
-    return meets(outcome.error) ? outcome.scalars : std::numeric_limits<double>::infinity();
+    if (!meets(outcome.error))
+      outcome.scalars = outcome.bytes = std::numeric_limits<double>::infinity();
+    return outcome;
   }
 
   /// Offers the result.
@@ -143,9 +176,9 @@ class AnyRankFactorizer {
     Candidate<Scalar> found{ButterflyMatrix<Scalar>(std::move(swept.chain)),
                             source_.misfit_of_loss(swept.lost), std::move(swept.levels),
                             rules.levels.depth == 0 ? FactorKind::low_rank : FactorKind::butterfly};
-    if (found.misfit.error < least_trusted_error<Scalar>)
-      found.misfit = source_.misfit_of(found.matrix, context_);
-    const Outcome outcome{found.misfit.error, static_cast<double>(found.matrix.parameter_count())};
+    measure_if_tiny(found, source_, context_);
+    const Outcome outcome{found.misfit.error, static_cast<double>(found.matrix.parameter_count()),
+                          static_cast<double>(found.matrix.bytes())};
     offer_(std::move(found));
     return outcome;
   }
@@ -154,6 +187,7 @@ class AnyRankFactorizer {
   Goal goal_;
   double allowance_;
   Index bytes_to_beat_;
+  bool has_sharp_diagonal_;
   const Orders& trees_;
   Context context_;
   Offer<Scalar> offer_;

@@ -1,12 +1,14 @@
 // The factorizer for a rank or a tolerance, from samples: one butterfly, by the skeleton sweep.
 //
-// Each of its levels may leave out an equal share of the allowance.
+// Each of its levels may leave out an equal share of the allowance. Under a tolerance alone, a few
+// sampled ranks pick the size of the blocks, and a first sweep reads them only on Gauss nodes. If
+// that misses the tolerance, the sweeps after it check every block.
 #pragma once
 
 #include <type_traits>
 #include <utility>
 
-#include "butterfly/factor/any_rank/skeletons.hpp"
+#include "butterfly/factor/any_rank/depth.hpp"
 #include "butterfly/factor/tightening.hpp"
 
 BUTTERFLY_BEGIN_CONTROL_CODE
@@ -15,29 +17,46 @@ namespace butterfly::detail {
 template <class Scalar>
 void factor_any_rank_from_samples(const Request<Scalar>& request, const Orders& trees,
                                   const Context& context, Offer<Scalar> offer) {
-  // Blocks of 2^2 times the model's area store about the least for an oscillatory kernel.
-  constexpr int usual_doublings = 2;
+  constexpr int least_doublings = 2;  // Smaller blocks store more bytes, even where fewer scalars.
+  // Ranks vary from block to block. A probe misses stray lines, which cost more in larger blocks.
+  constexpr DepthRule depth_rule{6, 1.15};
   const MatrixSource<Scalar>& source = request.source;
-  const int depth =
-      full_depth(source.rows(), source.cols()) - (request.goal.rank ? 0 : usual_doublings);
   const auto node = [&](bool of_rows, int below, Index number) {
     return node_span(of_rows ? source.rows() : source.cols(), below, number);
   };
-  const auto sweep = [&](double mean_square, const Context& own) {
-    const SkeletonRules rules{depth, request.goal.most_rank(), mean_square};
-    BlockChain<Wide<Scalar>> chain =
-        SkeletonSweep<Wide<Scalar>>(source, trees, node, rules, own.random, own.threads)
-            .run(own.tracker);
+  const double mean_square = source.energy() / source.entry_count();
+  const double leeway = squared(request.goal.tolerance.value_or(0)) * mean_square;
+  SkeletonRules rules{full_depth(source.rows(), source.cols()), request.goal.most_rank(), 0};
+  if (!request.goal.rank) {
+    Random random = context.random.fork(-1);
+    const DepthChoice choice =
+        cheapest_depth<Wide<Scalar>>(source, trees, node, rules.depth - least_doublings,
+                                     {leeway, rounding_share<Scalar>}, depth_rule, random);
+    rules.depth = choice.depth;
+    rules.rank_along_a_line = choice.rank.value_or(0);
+  }
+  const auto sweep = [&](double own_mean_square, const Context& own) {
+    rules.mean_square = own_mean_square;
+    SkeletonSweep<Wide<Scalar>> skeletons(source, trees, node, rules, own.random, own.threads);
+    BlockChain<Wide<Scalar>> chain = skeletons.run(own.tracker);
+    if (skeletons.has_checked_all()) rules.rank_along_a_line = 0;
     if constexpr (std::is_same_v<Scalar, Wide<Scalar>>) {
       return ButterflyMatrix<Scalar>(std::move(chain));
     } else {
       return ButterflyMatrix<Scalar>(cast_chain<Scalar>(chain));
     }
   };
-  const double mean_square = source.energy() / source.entry_count();
-  fit_until_within<Scalar>(request, FactorKind::butterfly,
-                           squared(request.goal.tolerance.value_or(0)) * mean_square / depth,
-                           rounding_share<Scalar> * mean_square, context, offer, sweep);
+  // A fit of high rank magnifies what it leaves out, and is tightened at little cost.
+  // That begins sooner for a real kernel, in which two waves cross.
+  constexpr Index high_rank = is_complex<Scalar> ? 28 : 12;
+  constexpr double caution = 8;
+  const double first =
+      leeway / std::max(1, rules.depth) / (rules.rank_along_a_line >= high_rank ? caution : 1);
+  const double least = rounding_share<Scalar> * mean_square;
+  // A wide miss is the fault of the nodes, and a tighter fit on them would only be larger.
+  const auto blames_the_nodes = [&] { return std::exchange(rules.rank_along_a_line, 0) > 0; };
+  fit_until_within<Scalar>(request, FactorKind::butterfly, first, least, context, offer, sweep,
+                           blames_the_nodes);
 }
 
 }  // namespace butterfly::detail

@@ -18,9 +18,7 @@ template <class Scalar>
 Candidate<Scalar> dense_candidate(const MatrixSource<Scalar>& source) {
   const View<Scalar> a = source.scaled().view;
   Terms<Scalar> terms{a.rows, a.cols, {}, {}, {a.rows, a.cols}};
-  for (Index j = 0; j < a.cols; ++j) {
-    for (Index i = 0; i < a.rows; ++i) terms.left(i, j) = a(i, j);
-  }
+  copy_entries(a, {terms.left.values.data(), a.rows, a.cols, 1, a.rows});
   return {
       ButterflyMatrix<Scalar>(std::move(terms)), source.misfit_of_loss(0), {}, FactorKind::dense};
 }
@@ -149,8 +147,7 @@ void offer_low_rank(const Request<Scalar>& request, Index most, const Context& c
                           source.misfit_of_loss(fit.energy_beyond(rank)),
                           {},
                           FactorKind::low_rank};
-  if (found.misfit.error < least_trusted_error<Scalar>)
-    found.misfit = source.misfit_of(found.matrix, context);
+  measure_if_tiny(found, source, context);
   offer(std::move(found));
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <limits>
+#include <memory>
 #include <optional>
 #include <vector>
 
@@ -44,6 +45,8 @@ struct Request {
   Geometry geometry{};
   /// Of a candidate that already meets the tolerance, so that hopeless work can be left out.
   Index bytes_to_beat = std::numeric_limits<Index>::max();
+  /// The low-rank term that stands out, once spikes_of has looked for it.
+  mutable std::shared_ptr<Terms<Scalar>> spikes{};
 };
 
 /// The scaled energy that the request's tolerance lets a fit leave out.
@@ -81,6 +84,14 @@ struct Candidate {
   /// Whether it explains the matrix so well that no search for other trees is worth its time.
   bool is_conclusive = false;
 };
+
+/// Replaces an error that a fit has added up by a measured one, if it is too small to trust.
+template <class Scalar>
+void measure_if_tiny(Candidate<Scalar>& candidate, const MatrixSource<Scalar>& source,
+                     const Context& context) {
+  if (candidate.misfit.error < least_trusted_error<Scalar>)
+    candidate.misfit = source.misfit_of(candidate.matrix, context);
+}
 
 /// A factorizer hands over each candidate as soon as it has it. So only the best is ever kept, and
 /// it survives when the user cancels or the budget ends.

@@ -48,7 +48,7 @@ class SumFitter {
     if (trees_ != nullptr) start.sparse = outvoted();
     if (!start.sparse.values.empty() && succeeds_from(start)) return;
     rest_.reset(a_.view);
-    start = spikes_of(source_, rest_, context_.random);
+    start = spikes_of(request_, rest_);
     if (trees_ == nullptr && start.rank() == 0) return;
     const SparseTerm<Scalar> outliers = outliers_of(rest_);
     if (start.rank() > 0 && succeeds_from(start)) return;
@@ -176,12 +176,45 @@ class SumFitter {
   Terms<Scalar> terms_{};
 };
 
+/// Then its largest entries are the better form, and any tiling fits it by chance.
+template <class Scalar>
+bool is_mostly_zero(View<Scalar> a, Random random) {
+  constexpr Index draws = 128;
+  Index zeros = 0;
+  for (Index k = 0; k < draws; ++k) {
+    const Index i = random.below(a.rows);
+    zeros += a(i, random.below(a.cols)) == Scalar{0} ? 1 : 0;
+  }
+  return 8 * zeros >= 7 * draws;
+}
+
 /// The request has a tolerance, and the trees are a tiling's or the rank-one model's.
 template <class Scalar>
 void factor_sum(const Request<Scalar>& request, const Orders& trees, const Context& context,
                 Offer<Scalar> offer) {
-  if (may_be_a_sum(request.source) && length(trees.levels) != 1 && is_worth_tiling(trees))
+  if (may_be_a_sum(request.source) && length(trees.levels) != 1 && is_worth_tiling(trees) &&
+      !is_mostly_zero(*request.source.in_memory(), context.random))
     SumFitter<Scalar>(request, &trees, context).run(offer);
+}
+
+/// Whether a low-rank term may be all that is there beside a sparse one: singular values stand out,
+/// or most entries are one constant. The mean of a kernel is a term too, but leads nowhere.
+template <class Scalar>
+bool may_be_low_rank_and_sparse(const Request<Scalar>& request, Random random) {
+  constexpr Index pairs = 64;
+  constexpr double margin = 16;  // Two entries' share of the allowance, and room for their scatter.
+  const Scaled<Scalar> a = request.source.scaled();
+  const auto entry = [&] {
+    const Index i = random.below(a.view.rows);
+    return a.view(i, random.below(a.view.cols)) * a.scale;
+  };
+  const double leeway = margin * allowance_of(request) / request.source.entry_count();
+  Index equal = 0;
+  for (Index k = 0; k < pairs; ++k) {
+    const Scalar first = entry();
+    equal += first != Scalar{0} && squared(first - entry()) <= leeway ? 1 : 0;
+  }
+  return 4 * equal >= 3 * pairs || spike_count(a, 1, Random(request.options.seed)) > 0;
 }
 
 /// The plain forms that are quick to try: sparse, of a small rank, and the sum of both.
@@ -190,8 +223,14 @@ void factor_without_trees(const Request<Scalar>& request, const Orders& trees,
                           const Context& context, Offer<Scalar> offer) {
   constexpr Index small_rank = 48;
   factor_sparse(request, trees, context, offer);
-  offer_low_rank(request, small_rank, context, offer);
-  if (may_be_a_sum(request.source)) SumFitter<Scalar>(request, nullptr, context).run(offer);
+  bool is_exact = false;
+  offer_low_rank<Scalar>(request, small_rank, context, [&](Candidate<Scalar> found) {
+    is_exact = found.misfit.error < least_trusted_error<Scalar>;
+    offer(std::move(found));
+  });
+  if (!is_exact && may_be_a_sum(request.source) &&
+      may_be_low_rank_and_sparse(request, context.random))
+    SumFitter<Scalar>(request, nullptr, context).run(offer);
 }
 
 }  // namespace butterfly::detail

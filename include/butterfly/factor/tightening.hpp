@@ -15,12 +15,16 @@ BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 
 /// fit(mean_square, context) may leave that much out of each scaled entry. It is never asked for
-/// less than `least`.
+/// less than `least`. After a wide miss, or a second one, mends() may change the method, once, and
+/// return true.
 template <class Scalar>
-void fit_until_within(const Request<Scalar>& request, FactorKind kind, double mean_square,
-                      double least, const Context& context, Offer<Scalar> offer,
-                      FunctionRef<ButterflyMatrix<Scalar>(double, const Context&)> fit) {
-  constexpr Index most_fits = 3;  // Each reads as many entries again.
+void fit_until_within(
+    const Request<Scalar>& request, FactorKind kind, double mean_square, double least,
+    const Context& context, Offer<Scalar> offer,
+    FunctionRef<ButterflyMatrix<Scalar>(double, const Context&)> fit,
+    FunctionRef<bool()> mends = [] { return false; }) {
+  Index most_fits = 3;               // Each reads as many entries again.
+  constexpr double wide_miss = 1.5;  // Over the tolerance.
   // A tighter fit aims this far below the tolerance. If it does not lower the error by as much,
   // that comes from the rank, or from what the samples miss.
   constexpr double aim = 0.7;
@@ -42,6 +46,12 @@ void fit_until_within(const Request<Scalar>& request, FactorKind kind, double me
         request.source.misfit_of(b, {context.random.fork(2 * k + 1), context.threads, rest});
     offer({std::move(b), misfit, {}, kind});
     const double bound = misfit.error_bound;
+    if ((bound > wide_miss * tolerance || (k > 0 && bound > tolerance)) && mends()) {
+      mean_square *= gentlest_step;
+      before = std::numeric_limits<double>::infinity();
+      ++most_fits;
+      continue;
+    }
     if (bound <= tolerance || mean_square == least || misfit.error > aim * before) return;
     mean_square *= std::clamp(squared(aim * tolerance / bound), harshest_step, gentlest_step);
     before = misfit.error;

@@ -89,10 +89,10 @@ inline bool is_worth_tiling(const Orders& trees) {
 template <class Scalar>
 void offer_tiling(const Request<Scalar>& request, const Orders& trees, Candidate<Scalar> found,
                   Offer<Scalar> offer) {
-  constexpr double exact = 1e-5;  // Entries that were rounded to single precision fit this well.
-  found.is_conclusive = largest_radix(trees.levels) <= largest_plain_radix &&
-                        found.misfit.error_bound <= request.goal.tolerance.value_or(exact) &&
-                        (found.misfit.error <= exact || has_square_blocks(trees.levels));
+  found.is_conclusive =
+      largest_radix(trees.levels) <= largest_plain_radix &&
+      found.misfit.error_bound <= request.goal.tolerance.value_or(single_precision_error) &&
+      (found.misfit.error <= single_precision_error || has_square_blocks(trees.levels));
   offer(std::move(found));
 }
 
@@ -101,8 +101,7 @@ void factor_tiling(const Request<Scalar>& request, const Orders& trees, const Co
                    Offer<Scalar> offer) {
   if (!is_worth_tiling(trees)) return;
   Candidate<Scalar> found = swept_tiling(request.source, trees, context);
-  if (found.misfit.error < least_trusted_error<Scalar>)
-    found.misfit = request.source.misfit_of(found.matrix, context);
+  measure_if_tiny(found, request.source, context);
   offer_tiling(request, trees, std::move(found), offer);
 }
 

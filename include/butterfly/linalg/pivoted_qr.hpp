@@ -22,7 +22,6 @@ namespace butterfly::detail {
 template <class Scalar>
 std::vector<double> pivoted_qr(const Columns<Scalar>& block, double enough, Index most,
                                Columns<Scalar>* rows = nullptr) {
-  using P = Pack<Scalar>;
   const Index n = block.padded();
   most = std::min({most, block.rows(), block.count()});
   if (rows != nullptr) rows->reset(block.count(), most);
@@ -44,13 +43,7 @@ std::vector<double> pivoted_qr(const Columns<Scalar>& block, double enough, Inde
       const Planar<Scalar> line = block[j];
       const Scalar along = dot(line, unit, n);
       if (rows != nullptr) (*rows)[step].set(j, conjugate(along));
-      typename P::V energy{};
-      for (Index i = 0; i < n; i += P::lanes) {
-        const P rest = line.template read<P>(i).plus(P::all(-along), unit.template read<P>(i));
-        line.write(i, rest);
-        energy += rest.energy();
-      }
-      energies[j] = sum_lanes(energy);
+      energies[j] = set_difference(line, line, along, unit, n);
     }
     left.push_back(std::accumulate(energies.begin(), energies.end(), 0.0));
   }

@@ -64,6 +64,21 @@ void set_multiple(Planar<Scalar> y, Scalar factor, Planar<Scalar> x, Index n) {
   });
 }
 
+/// rest = x - factor y, where rest may be x, and n is of whole packs. Returns the energy of the
+/// rest.
+template <class Scalar>
+double set_difference(Planar<Scalar> rest, Planar<Scalar> x, Scalar factor, Planar<Scalar> y,
+                      Index n) {
+  using P = Pack<Scalar>;
+  typename P::V energy{};
+  for (Index k = 0; k < n; k += P::lanes) {
+    const P z = x.template read<P>(k).plus(P::all(-factor), y.template read<P>(k));
+    rest.write(k, z);
+    energy += z.energy();
+  }
+  return sum_lanes(energy);
+}
+
 template <class Scalar>
 void set_zero(Planar<Scalar> y, Index n) {
   for_each_pack<Scalar>(n, [&](auto zero, Index k) { y.write(k, zero); });

@@ -279,9 +279,7 @@ class BUTTERFLY_DETAIL_ALIGNMENT_TAG ButterflyMatrix {
     if (detail::overlap(x, y)) {
       const detail::Scratch scratch(x.rows * x.cols, sizeof(Value));
       auto* const copy = scratch.as<Value>();
-      for (Index j = 0; j < x.cols; ++j) {
-        for (Index i = 0; i < x.rows; ++i) copy[i + j * x.rows] = x(i, j);
-      }
+      detail::copy_entries(x, {copy, x.rows, x.cols, 1, x.rows});
       multiply_views<Value>(variant, {copy, x.rows, x.cols, 1, x.rows}, y, threads);
     } else if constexpr (!std::is_same_v<Value, Scalar>) {
       for (const Index part : {0, 1}) {

@@ -59,7 +59,7 @@ class Contest {
       ran_out_of_budget = true;
     } catch (const Cancelled&) {  // The tracker remembers.
     }
-    if (!best_) settle_on_some_trees(known_trees);
+    if (!best_ || proposals_.empty()) settle_on_some_trees(known_trees);
     consider_dense();
     const bool was_sampled = best_ && source_.in_memory() == nullptr;
     const bool saw_only_zeros = was_sampled && best_->misfit.typical_entry == 0;
@@ -76,6 +76,7 @@ class Contest {
  private:
   Situation situation() const {
     return {request_.options.method,
+            request_.options.multiscale.rounds > 0,
             request_.goal,
             has_rank_one_shape(source_.rows(), source_.cols()),
             request_.geometry,
@@ -104,7 +105,7 @@ class Contest {
     until_cancelled([&] {
       request_.geometry = find_geometry<Wide<Scalar>>(
           source_, request_.geometry, share * source_.energy() / source_.entry_count(),
-          context_for(-2, context_.tracker.part(0, 0, "searching")));
+          context_for(-2, context_.tracker.part(0, 0, "searching").timed()));
     });
   }
 
@@ -116,9 +117,15 @@ class Contest {
       if (context_.tracker.cancelled() && has_factored_) return;
       const Tracker stretch = rest.part(0, row.share);
       rest = rest.part(row.share, 1);
+      if (row.search_share > 0 && !row.is_anytime && stretch.is_out_of_time()) continue;
       if (row.reported_as != Method::automatic) method_ = row.reported_as;
-      const Context context = context_for(2 * k, stretch.part(0, row.search_share, "searching"));
-      for (Proposal& proposal : row.search(request_, proposals_, context)) {
+      const Context context =
+          context_for(2 * k, stretch.part(0, row.search_share, "searching").timed());
+      Proposals found;
+      const bool has_ended =
+          until_cancelled([&] { found = row.search(request_, proposals_, context); });
+      if (!has_ended && stretch.cancelled()) throw Cancelled();
+      for (Proposal& proposal : found) {
         if (is_new(proposal))
           factor(std::move(proposal), stretch.part(row.search_share, 1, "factoring"));
       }
@@ -127,7 +134,8 @@ class Contest {
 
   bool is_new(const Proposal& proposal) const {
     return std::none_of(proposals_.begin(), proposals_.end(), [&](const Proposal& earlier) {
-      return earlier.suits_rank_one && earlier.suits_any_rank && earlier.trees == proposal.trees;
+      return earlier.suits_rank_one && earlier.suits_any_rank && earlier.suits_one_butterfly &&
+             (earlier.suits_sum || !proposal.suits_sum) && earlier.trees == proposal.trees;
     });
   }
 
@@ -142,6 +150,10 @@ class Contest {
       if (current.must_be_conclusive && candidate.kind == FactorKind::tiling &&
           !candidate.is_conclusive)
         return;
+      // A tiling has its own rule, and a sum's terms say nothing of its trees.
+      if (candidate.kind != FactorKind::tiling && candidate.kind != FactorKind::sum &&
+          !candidate.matrix.has_direct_solve())
+        candidate.is_conclusive = is_exact_and_small(request_.goal, candidate);
       if (consider(std::move(candidate))) winner_ = length(proposals_) - 1;
     };
     for (Index k = 0; k < length(tables_.factorizer_rows) && !is_over(); ++k) {
@@ -175,7 +187,7 @@ class Contest {
   /// A high rank is costly to rule out, so it waits until the best candidate bounds it.
   void consider_any_low_rank() {
     if (source_.in_memory() == nullptr || is_over() || !situation().allows_any_form()) return;
-    if (!best_) settle_on_some_trees({});
+    if (best_ && best_->kind == FactorKind::low_rank && best_->is_conclusive) return;
     offer_low_rank<Scalar>(request_, Goal::no_cap,
                            context_for(-3, context_.tracker.part(1, 1, "factoring")),
                            [&](Candidate<Scalar> candidate) { consider(std::move(candidate)); });

@@ -5,7 +5,6 @@
 #pragma once
 
 #include <algorithm>
-#include <chrono>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -182,21 +181,20 @@ template <class Scalar, class AnySource>
 Factorization<Scalar> factorize_source(AnySource& source,
                                        const std::optional<KnownTrees>& known_trees,
                                        const Options& options) {
-  const auto began = std::chrono::steady_clock::now();
   const auto report = [&](const char* stage, double fraction) {
-    return options.progress(Progress{stage, fraction});
+    return !options.progress || options.progress(Progress{stage, fraction});
   };
-  ProgressChannel channel(report);
+  ProgressChannel channel(report, options.max_seconds);
   const bool in_memory = source.in_memory() != nullptr;
   const Context context{Random(options.seed), options.threads,
-                        options.progress ? Tracker(channel) : Tracker()};
+                        options.progress || options.max_seconds ? Tracker(channel) : Tracker()};
   Factorization<Scalar> result = result_for(source, known_trees, options, context);
   if (context.tracker.cancelled()) result.status = Status::cancelled;
   result.tolerance = options.tolerance;
   result.error_is_estimate = !in_memory;
   if (!in_memory) result.entries_read = source.entries_read();
   until_cancelled([&] { context.tracker.part(1, 1, "done").report(); });
-  result.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - began).count();
+  result.seconds = channel.seconds();
   return result;
 }
 

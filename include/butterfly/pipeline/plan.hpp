@@ -16,9 +16,10 @@
 #include "butterfly/factor/sum.hpp"
 #include "butterfly/factor/tiling.hpp"
 #include "butterfly/search/alternating.hpp"
-#include "butterfly/search/exact_rank.hpp"
 #include "butterfly/search/multiscale.hpp"
 #include "butterfly/search/nested.hpp"
+#include "butterfly/search/peaked.hpp"
+#include "butterfly/search/rank_two.hpp"
 #include "butterfly/search/sampled/exact.hpp"
 #include "butterfly/search/sampled/landmarks.hpp"
 #include "butterfly/search/sampled/smooth.hpp"
@@ -31,6 +32,7 @@ namespace butterfly::detail {
 /// All that a condition may look at.
 struct Situation {
   Method method;
+  bool has_rounds;  ///< Whether the user has set those of the multiscale search.
   Goal goal;
   bool has_rank_one_shape;
   const Geometry& geometry;
@@ -64,6 +66,8 @@ struct SearchRow {
   /// For the progress bar: this row's share of what is left, and the search's share of that.
   double share;
   double search_share;
+  /// Whether it runs even when the time is up, since it then ends at once with what is at hand.
+  bool is_anytime = false;
 };
 
 template <class Scalar>
@@ -78,6 +82,17 @@ Proposals given_order_search(const Request<Scalar>& request, const Proposals& /*
                              const Context& /*context*/) {
   Proposals given(1);
   given[0].trees = given_order(request.source.rows(), request.source.cols());
+  return given;
+}
+
+/// Fitting a sum to any order takes as long as a search, so it takes signs of one.
+template <class Scalar>
+Proposals given_order_in_memory(const Request<Scalar>& request, const Proposals& earlier,
+                                const Context& context) {
+  Proposals given = given_order_search(request, earlier, context);
+  given[0].suits_sum = request.goal.tolerance &&
+                       has_rank_one_shape(request.source.rows(), request.source.cols()) &&
+                       given_order_may_suit_a_sum(request, context.random);
   return given;
 }
 
@@ -97,11 +112,17 @@ inline bool given_order_competes(const Situation& s) {
          std::none_of(s.proposals.begin(), s.proposals.end(), outclasses);
 }
 
+/// On a sharp diagonal its score is blind, so it runs only for those who give it rounds.
+inline bool multiscale_runs(const Situation& s) {
+  return s.asks(Method::multiscale) ||
+         (s.is_open() && (!s.geometry.has_sharp_diagonal || s.has_rounds));
+}
+
 /// Cheapest first, until a candidate is final. The given order goes through the same factorizers as
 /// known trees do, which is why no result is worse than with it. It comes last, because a final
 /// candidate makes it needless, and factoring a shuffled order can be costly.
 template <class Scalar>
-constexpr std::array<SearchRow<Scalar>, 16> searches{{
+constexpr std::array<SearchRow<Scalar>, 18> searches{{
     {Needs::samples, [](const Situation& s) { return s.has_rank_one_shape; },  //
      exact_search<Scalar>, Method::automatic, 0.5, 0.6},
     {Needs::samples,
@@ -117,7 +138,7 @@ constexpr std::array<SearchRow<Scalar>, 16> searches{{
      [](const Situation& s) {
        return s.asks(Method::nested) || (s.asks(Method::automatic) && s.wants_rank_one());
      },
-     nested_search<Scalar>, Method::nested, 0.98, 0.97},
+     nested_search<Scalar>, Method::nested, 0.98, 0.97, true},
     {Needs::memory, [](const Situation& s) { return s.is_open() && s.has_rank_one_shape; },
      brief_nested_search<Scalar>, Method::nested, 0.1, 0.95},
     {Needs::memory,
@@ -132,13 +153,22 @@ constexpr std::array<SearchRow<Scalar>, 16> searches{{
      deflated_search<Scalar>, Method::automatic, 0.1, 0.5},
     {Needs::memory, [](const Situation& s) { return s.is_open() && s.allows_any_form(); },
      clipped_search<Scalar>, Method::automatic, 0.1, 0.5},
-    {Needs::memory, [](const Situation& s) { return s.is_open() || s.asks(Method::multiscale); },
-     multiscale_search<Scalar>, Method::multiscale, 0.98, 0.96},
-    {Needs::memory, [](const Situation& s) { return s.is_open() && s.has_rank_one_shape; },
-     exact_rank_search<Scalar>, Method::automatic, 0.5, 0.1},
+    // A real transform also has an exact tiling, uneven and far larger.
+    {Needs::memory,
+     [](const Situation& s) {
+       return s.is_open() || (s.asks(Method::automatic) && s.within == FactorKind::tiling);
+     },
+     rank_two_search<Scalar>, Method::multiscale, 0.03, 0.5},
+    {Needs::memory, [](const Situation& s) { return s.is_open() && s.geometry.has_sharp_diagonal; },
+     peaked_search<Scalar>, Method::multiscale, 0.8, 0.4},
+    {Needs::memory,
+     [](const Situation& s) { return s.is_open() && !s.geometry.has_sharp_diagonal; },
+     smooth_search_in_memory<Scalar>, Method::multiscale, 0.15, 0.3},
+    {Needs::memory, multiscale_runs, multiscale_search<Scalar>, Method::multiscale, 0.98, 0.96,
+     true},
     {Needs::memory, [](const Situation& s) { return s.asks(Method::alternating); },
-     alternating_search<Scalar>, Method::alternating, 1, 0.95},
-    {Needs::memory, given_order_competes, given_order_search<Scalar>, Method::automatic, 1, 0},
+     alternating_search<Scalar>, Method::alternating, 1, 0.95, true},
+    {Needs::memory, given_order_competes, given_order_in_memory<Scalar>, Method::automatic, 1, 0},
     {Needs::samples, [](const Situation& s) { return given_order_competes(s) && !s.is_settled; },
      given_order_search<Scalar>, Method::automatic, 1, 0},
 }};
@@ -154,8 +184,9 @@ inline bool any_rank_applies(const Situation& s) {
 
 inline bool sum_applies(const Situation& s) {
   return s.allows_any_form() && !s.is_settled &&
-         (has_levels(s) ? s.within != FactorKind::tiling
-                        : s.has_rank_one_shape && s.proposal().suits_rank_one);
+         (has_levels(s)
+              ? s.within != FactorKind::tiling
+              : s.has_rank_one_shape && s.proposal().suits_rank_one && s.proposal().suits_sum);
 }
 
 inline bool grid_applies(const Situation& s) {
@@ -187,7 +218,9 @@ constexpr std::array<FactorizerRow<Scalar>, 12> factorizers{{
      factor_blocks<Scalar>},
     {Needs::memory, grid_applies, factor_on_grid<Scalar, factor_any_rank<Scalar>>},
     {Needs::samples, grid_applies, factor_on_grid<Scalar, factor_any_rank_from_samples<Scalar>>},
-    {Needs::memory, any_rank_applies, factor_any_rank<Scalar>},
+    {Needs::memory,
+     [](const Situation& s) { return any_rank_applies(s) && s.proposal().suits_one_butterfly; },
+     factor_any_rank<Scalar>},
     {Needs::samples, [](const Situation& s) { return any_rank_applies(s) && !s.points_suffice(); },
      factor_any_rank_from_samples<Scalar>},
     // A diagonal that is sharp only in places may show in no other way than by that failure.

@@ -35,6 +35,24 @@ inline bool is_better(const Goal& goal, const Score& a, const Score& b) {
   return a.error != b.error ? a.error < b.error : a.bytes < b.bytes;
 }
 
+/// Whether a candidate is exact, and about as small as a fast transform, or if sparse, smaller. No
+/// other trees are then worth their search.
+template <class Scalar>
+bool is_exact_and_small(const Goal& goal, const Candidate<Scalar>& candidate) {
+  constexpr double far_below = 1e-3;  // A fit that is not exact spends most of its tolerance.
+  constexpr double most_dense_share = 0.25;
+  // For each line and level. A butterfly of rank two takes up to four, and a rank of 20 as much.
+  const double most_scalars = candidate.kind == FactorKind::sparse ? 1 : 4;
+  const ButterflyMatrix<Scalar>& b = candidate.matrix;
+  const double error = candidate.misfit.error_bound;
+  const auto scalars = static_cast<double>(b.parameter_count());
+  return goal.tolerance && error <= *goal.tolerance &&
+         error <= std::max(least_trusted_error<Scalar>, far_below * *goal.tolerance) &&
+         scalars <= most_dense_share * product_of(b.rows(), b.cols()) &&
+         scalars <= most_scalars *
+                        product_of(std::max(b.rows(), b.cols()), full_depth(b.rows(), b.cols()));
+}
+
 /// The rank-one form ends the search once it meets the tolerance, or without one is exact. It is
 /// then kept even if another form would take fewer bytes, since users count on its `solve`.
 inline bool is_final(const Goal& goal, const Score& score, double exact_error) {

@@ -65,9 +65,23 @@ double score_of(const Request<Scalar>& request, const Orders& trees, Index entri
   return survey.storage_at(std::max(0, depth - doublings), allowance).storage;
 }
 
+/// Only a form that is itself far below the dense matrix is a reason to stop. Beside any other, a
+/// poor attempt says nothing of the next.
+template <class Scalar>
+double winning_score(const Request<Scalar>& request) {
+  constexpr double small_share = 0.125;
+  const double scalars = static_cast<double>(request.bytes_to_beat) / sizeof(Scalar);
+  const MatrixSource<Scalar>& source = request.source;
+  return scores_loss(request.goal, source.rows(), source.cols()) ||
+                 scalars > small_share * source.entry_count()
+             ? std::numeric_limits<double>::infinity()
+             : scalars;
+}
+
 /// The place of the trees that score best afresh, among those whose first score is within `bar`.
 inline Index best_finalist(const Shortlist& found, double bar,
                            FunctionRef<double(const Orders&)> score) {
+  if (found[1].score > bar) return 0;
   Index winner = 0;
   double least = std::numeric_limits<double>::infinity();
   for (Index place = 0; place < Shortlist::places && found[place].score <= bar; ++place) {
@@ -137,9 +151,11 @@ Proposals multiscale_search(const Request<Scalar>& request, const Proposals& ear
   const double rounds = options.multiscale.rounds > 0 ? options.multiscale.rounds
                                                       : multiscale::usual_rounds(rows, cols);
   Proposals proposals(1);
-  multiscale::find_trees({rows, cols, score, perfect_score, rebuild}, careful_score, earlier,
-                         rounds, {Random(options.seed), options.threads, context.tracker},
-                         proposals[0]);
+  proposals[0].suits_sum = false;
+  multiscale::find_trees(
+      {rows, cols, score, perfect_score, multiscale::winning_score(request), rebuild},
+      careful_score, earlier, rounds, {Random(options.seed), options.threads, context.tracker},
+      proposals[0]);
   return proposals;
 }
 

@@ -24,6 +24,7 @@
 #include "butterfly/search/nested/exhaustive.hpp"
 #include "butterfly/search/nested/rotations.hpp"
 #include "butterfly/search/proposal.hpp"
+#include "butterfly/search/siblings.hpp"
 
 BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
@@ -91,13 +92,21 @@ Proposals nested_search(const Request<Scalar>& request, const Proposals& /*earli
 /// For a goal that the rank-one model may or may not meet. An exact structure seldom needs more
 /// than the first attempts, and a smooth kernel would take them all.
 template <class Scalar>
+Proposals brief_nested_trees(Scaled<Scalar> a, const Options& options, const Tracker& tracker) {
+  return {{nested_trees(a, options, nested::attempt_limits(a.view.rows).brief, tracker),
+           /*suits_rank_one=*/true, /*suits_any_rank=*/false}};
+}
+
+template <class Scalar>
 Proposals brief_nested_search(const Request<Scalar>& request, const Proposals& /*earlier*/,
                               const Context& context) {
-  const Index attempts = nested::attempt_limits(request.source.rows()).brief;
-  Proposals found(1);
-  found[0].trees =
-      nested_trees(request.source.scaled(), request.options, attempts, context.tracker);
-  found[0].suits_any_rank = false;
+  const MatrixSource<Scalar>& source = request.source;
+  // Without a tolerance, only an exact fit of rank one is taken.
+  const double error = std::max(request.goal.tolerance.value_or(0), rounding_error<Scalar>);
+  if (source.rows() > siblings::largest_unscreened_size &&
+      !siblings::may_be_rank_one(source.scaled(), squared(error) * source.energy(), context.random))
+    return {};
+  Proposals found = brief_nested_trees(source.scaled(), request.options, context.tracker);
   found[0].suits_rank_one = !given_order_rivals_rank_one(request, context.threads);
   return found;
 }

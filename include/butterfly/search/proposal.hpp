@@ -17,7 +17,9 @@ struct Proposal {
   /// The factorizers that are worth their time. A goal of rank one always gets the first.
   bool suits_rank_one = true;
   bool suits_any_rank = true;
-  bool suits_plain_forms = false;  ///< They need no trees, so one proposal has them tried.
+  bool suits_plain_forms = false;   ///< They need no trees, so one proposal has them tried.
+  bool suits_one_butterfly = true;  ///< Where it suits any rank. Else only the blocks are tried.
+  bool suits_sum = true;            ///< Where it suits rank one too.
   /// Whether it must be exact to count, as a tiling that no tolerance or known trees have asked
   /// for.
   bool must_be_conclusive = false;

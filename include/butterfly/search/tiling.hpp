@@ -81,6 +81,8 @@ Orders grow_trees(const EntrySource<Field>& source, const Rules& rules, Context 
     const double done = 1 - std::log(reduced.node_count()) / std::log(source.cols());
     context.tracker = whole.part(done, done);
     std::optional<Level> level = next_level(reduced, rules.patience, context);
+    // That costly search is only for square blocks.
+    if (rules.has_few_values && level && !has_equal_stretches(level->nodes.edges)) break;
     if (level && reduced.advance(std::move(*level), rules.allowance, context)) left = tries + 1;
   }
   return reduced.trees();
@@ -145,7 +147,8 @@ Proposals exact_tiling_search(const Request<Scalar>& request, const Proposals& /
   Orders trees = tiling::best_trees<Wide<Scalar>>(
       source, {{zero, true}, 0, in_memory ? patience_in_memory : 0}, context);
   if (in_memory && source.rows() == source.cols() && length(trees.levels) > 1 &&
-      !has_square_blocks(trees.levels)) {
+      !has_square_blocks(trees.levels) &&
+      tiling::has_few_ratios<Wide<Scalar>>(source, context.random)) {
     Orders careful = tiling::grow_trees<Wide<Scalar>>(
         source, {{zero, true}, 0, 1, /*has_few_values=*/true}, context);
     if (length(careful.levels) > 1 && has_square_blocks(careful.levels)) trees = std::move(careful);

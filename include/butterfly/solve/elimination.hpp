@@ -29,13 +29,6 @@ BUTTERFLY_OUTLINE void scatter(const Vector<Field>& part, const Indices& places,
 }
 
 template <class Field>
-BUTTERFLY_OUTLINE void copy_entries(View<Field> from, StridedView<Field> to) {
-  for (Index j = 0; j < from.cols; ++j) {
-    for (Index i = 0; i < from.rows; ++i) to(i, j) = from(i, j);
-  }
-}
-
-template <class Field>
 Matrix<Field> copy_of(View<Field> a) {
   Matrix<Field> copy(a.rows, a.cols);
   copy_entries(a, writable_view_of(copy));

@@ -50,8 +50,7 @@ class CallbackSource final : public MatrixSource<Scalar> {
             std::sqrt(matrix.mean()) / this->scale()};
   }
 
-  /// Entries that were rounded to single precision fit about this well.
-  double exact_error() const override { return 1e-5; }
+  double exact_error() const override { return single_precision_error; }
 
  private:
   /// 32 lines in all, a tenth of the entries that the cheapest factorization reads.

@@ -7,6 +7,9 @@
 
 namespace butterfly::detail {
 
+/// Entries that were rounded to single precision fit about this well.
+inline constexpr double single_precision_error = 1e-5;
+
 /// How far an operator is from the matrix.
 struct Misfit {
   double error;  ///< Relative, in the Frobenius norm.

@@ -66,7 +66,7 @@ inline Index largest_radix(const std::vector<TilingLevel>& levels) {
 
 /// Whether it is the paper's model.
 inline bool is_binary(const std::vector<TilingLevel>& levels) {
-  return has_square_blocks(levels) && largest_radix(levels) == 2 &&
+  return !levels.empty() && has_square_blocks(levels) &&
          std::all_of(levels.begin(), levels.end(),
                      [](const TilingLevel& level) { return level.row_children[1] == 2; });
 }

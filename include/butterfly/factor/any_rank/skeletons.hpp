@@ -2,16 +2,12 @@
 //
 // Each block keeps a few of its columns, its skeleton, of which the others are combinations: an
 // interpolative decomposition. A level merges sibling column nodes and halves the row nodes, so a
-// block's candidates are the skeletons of the two blocks below it. For each block:
+// block's candidates are the skeletons of the two blocks below it. A few of its rows show which to
+// keep (sampled_block.hpp). The combinations are the level's factor, and the leftmost one holds the
+// entries of the last skeletons.
 //
-// 1. Read the candidates on a few more rows than there are candidates. Most of those are the row
-//    node's pivots: the rows that span one of its blocks, which is read on all rows for that.
-// 2. Pivoted QR on that sample picks the skeleton, and gives the combinations. Each column counts
-//    by the weight of all that it stands for.
-// 3. Check them on fresh rows. If those fit much worse, add them to the sample and repeat.
-//
-// The combinations are the level's factor. The leftmost one holds the entries of the last
-// skeletons. With ranks of about k, a block reads O(k^2) entries and takes O(k^3) time.
+// Where the rules allow it, each level first tries a few blocks on Gauss nodes. If those fits hold,
+// all blocks are fitted so, unchecked.
 //
 // The sweep in sweep.hpp needs every entry. For that it knows its error, and stores less ("Parts"
 // in docs/benchmarks.md), so a matrix in memory goes there.
@@ -19,29 +15,19 @@
 
 #include <algorithm>
 #include <cstdint>
-#include <limits>
+#include <numeric>
 #include <optional>
 #include <utility>
 #include <vector>
 
 #include "butterfly/detail/context.hpp"
-#include "butterfly/linalg/interpolative.hpp"
+#include "butterfly/factor/any_rank/sampled_block.hpp"
 #include "butterfly/matrix/chain/block_chain.hpp"
 #include "butterfly/source/entry_source.hpp"
 #include "butterfly/structure/levels.hpp"
 #include "butterfly/structure/orders.hpp"
 
 namespace butterfly::detail {
-
-struct SkeletonRules {
-  int depth;  ///< As in Levels.
-  Index most_rank;
-  double mean_square;  ///< What a level may leave out of each entry, as scaled.
-  /// Where ranks are known to be far below a block's columns, a first sample needs only so many
-  /// rows.
-  Index most_first_rows = std::numeric_limits<int>::max();
-  double row_share = 1;  ///< A factor on the rows of a first sample.
-};
 
 /// The stretch of the row order, or of the column order, that is node `number` of a depth.
 using NodeSpans = FunctionRef<Span(bool of_rows, int depth, Index number)>;
@@ -58,9 +44,14 @@ class SkeletonSweep {
         rules_(rules),
         random_(random),
         threads_(threads),
-        width_(length(trees.cols)) {}
+        width_(length(trees.cols)),
+        takes_nodes_(rules.rank_along_a_line > 0) {}
 
-  BlockChain<Field> run(const Tracker& tracker) && {
+  /// Whether no column has been dropped on the word of Gauss nodes alone.
+  bool has_checked_all() const { return !took_nodes_; }
+
+  /// Call it once.
+  BlockChain<Field> run(const Tracker& tracker) {
     BlockChain<Field> chain{trees_.cols, trees_.rows, {}};
     int level = 0;
     for (;; ++level) {
@@ -78,15 +69,15 @@ class SkeletonSweep {
 
  private:
   static constexpr Index blocks_per_task = 64;  // About a millisecond.
-  /// The rows that a first sample has beyond its columns, beside the two at the ends.
-  static constexpr Index oversampling = 2;
 
   struct Skeleton {
     Indices cols;  // In the user's numbering.
-    std::vector<std::uint32_t>
-        positions;  // In the working vector. Until the factor is made, the rest follow.
+    // In the working vector. Until the factor is made, those of the other candidates follow.
+    std::vector<std::uint32_t> positions;
     std::vector<Field> values;
     std::vector<double> weights;  // The norm of the combination that each column stands for.
+
+    bool is_whole() const { return cols.size() == positions.size(); }
   };
 
   void for_each_block(FunctionRef<void(Index)> task) const {
@@ -119,7 +110,8 @@ class SkeletonSweep {
     double entries = 0;              // Each block reads about a square of two skeletons' columns.
     for (const Skeleton& child : before)
       entries += product_of(2 * length(child.cols), 2 * length(child.cols));
-    source_.require_entries(entries * std::clamp(rules_.depth - level, 1, levels_ahead));
+    source_.require_entries(entries * (takes_nodes_ ? 0.5 : 1) *
+                            std::clamp(rules_.depth - level, 1, levels_ahead));
     // Two levels of skeletons, each taking about as much again in the heap's bookkeeping.
     const double skeleton_bytes = product_of(4 * length(skeletons_), sizeof(Skeleton));
     source_.require_bytes((stored_ + entries / 2) * sizeof(Field) + skeleton_bytes);
@@ -134,121 +126,94 @@ class SkeletonSweep {
     for_each_block([&](Index b) {
       skeletons_[b] = candidates(before, level, b >> across, b & (power_of_two(across) - 1));
     });
+    const std::vector<bool> on_nodes = row_nodes_that_are_smooth(level);
     std::vector<Indices> pivots(power_of_two(level));
     parallel_for(length(pivots), threads_, [&](Index r) {
+      if (on_nodes[r]) return;
       tracker.report();
-      pivots[r] = pivot_rows(level, r, random_.fork(-1 - power_of_two(level) - r));
+      pivots[r] = block_of(level, widest_block(level, r))
+                      .pivot_rows(random_.fork(-1 - power_of_two(level) - r));
     });
     parallel_ranges(count, blocks_per_task, threads_, [&](Index first, Index last) {
       tracker.step(first, count).report();
       for (Index b = first; b < last; ++b) {
-        fit(skeletons_[b], node_(true, level, b >> across), pivots[b >> across],
-            node_(false, across, b & (power_of_two(across) - 1)).count,
-            random_.fork(level * count + b));
+        const SampledBlock<Field> block = block_of(level, b);
+        keep(skeletons_[b],
+             on_nodes[b >> across]
+                 ? block.fit_on_nodes(level == 0)
+                 : block.fit_on_sample(pivots[b >> across], random_.fork(level * count + b)));
       }
     });
     double ranks = 0;
-    for (const Skeleton& skeleton : skeletons_) ranks += static_cast<double>(skeleton.cols.size());
+    for (Index b = 0; b < count; ++b) {
+      ranks += static_cast<double>(skeletons_[b].cols.size());
+      took_nodes_ = took_nodes_ || (on_nodes[b >> across] && !skeletons_[b].is_whole());
+    }
     return ranks / static_cast<double>(count);
   }
 
-  Index first_count(const Skeleton& skeleton) const {
-    const auto usual = static_cast<double>(std::min(length(skeleton.cols), rules_.most_first_rows));
-    return static_cast<Index>(rules_.row_share * usual) + oversampling;
+  SampledBlock<Field> block_of(int level, Index b) const {
+    const int across = rules_.depth - level;
+    return {source_,
+            rules_,
+            trees_.rows,
+            node_(true, level, b >> across),
+            node_(false, across, b & (power_of_two(across) - 1)).count,
+            skeletons_[b].cols,
+            skeletons_[b].weights};
   }
 
-  /// The rows of node r that span its widest block. A few rows that lie apart from the others, and
-  /// that an even sample would miss, matter to all the node's blocks alike.
-  Indices pivot_rows(int level, Index r, Random random) const {
-    constexpr Index most_rows = 4096;    // Bounds the memory at the first levels.
-    constexpr double strictness = 0.01;  // On the energy, since other blocks may be of higher rank.
-    const Span node = node_(true, level, r);
+  /// Of row node r, the one with most candidates.
+  Index widest_block(int level, Index r) const {
     const int across = rules_.depth - level;
     Index widest = r << across;
     for (Index b = widest; b < (r + 1) << across; ++b) {
       if (skeletons_[b].cols.size() > skeletons_[widest].cols.size()) widest = b;
     }
-    const Skeleton& block = skeletons_[widest];
-    if (first_count(block) + 2 >= node.count) return {};
-    Submatrix<Field> request{
-        stratified_sample(trees_.rows, node, most_rows, random),
-        stratified_sample(block.cols, {0, length(block.cols)}, first_count(block), random),
-        {}};
-    source_.read(request);
-    std::vector<std::uint32_t> order;
-    std::vector<Field> values;
-    const double enough =
-        strictness * rules_.mean_square * static_cast<double>(request.entries.size());
-    Indices pivots(decompose(columns_of(view_of(request.entries).transposed()), enough,
-                             std::min(length(request.cols), 2 * rules_.most_rank), order, values));
-    for (Index k = 0; k < length(pivots); ++k) pivots[k] = request.rows[order[k]];
-    return pivots;
+    return widest;
   }
 
-  /// The pivots, both ends, where a fit of a smooth function strays first, and evenly spread rows.
-  Indices first_sample(Span node, const Indices& pivots, Index count, Random& random) const {
-    // A pivot replaces less than one even row, for blocks that are unlike the widest.
-    const Index even = std::max(oversampling, count - 3 * length(pivots) / 4);
-    if (length(pivots) + even + 2 >= node.count)
-      return stratified_sample(trees_.rows, node, node.count, random);
-    Indices rows = stratified_sample(trees_.rows, {node.first + 1, node.count - 2}, even, random);
-    rows.insert(rows.end(), pivots.begin(), pivots.end());
-    for (const Index end : {node.first, node.first + node.count - 1}) {
-      if (std::find(pivots.begin(), pivots.end(), trees_.rows[end]) == pivots.end())
-        rows.push_back(trees_.rows[end]);
-    }
-    return rows;
+  /// Whether the fits on Gauss nodes hold, for a few blocks of these row nodes.
+  bool nodes_suffice(int level, Span row_nodes) const {
+    constexpr Index checked_blocks = 12;
+    const int across = rules_.depth - level;
+    Random random = random_.fork(-1 - (2 + level) * length(skeletons_) - row_nodes.first);
+    const Indices blocks = stratified_indices(row_nodes.count << across, checked_blocks, random);
+    std::vector<double> excesses(blocks.size());
+    parallel_for(length(blocks), threads_, [&](Index k) {
+      excesses[k] =
+          block_of(level, (row_nodes.first << across) + blocks[k]).excess_on_nodes(level == 0);
+    });
+    return std::accumulate(excesses.begin(), excesses.end(), 0.0) <= 0;
   }
 
-  /// `width` is that of the column node.
-  void fit(Skeleton& skeleton, Span node, const Indices& pivots, Index width, Random random) const {
-    constexpr Index fresh_rows = 6;  // Enough to catch a missing direction, at a fraction of m.
-    // Fresh rows always fit worse than those that were fitted: by up to this much, in energy.
-    constexpr double agrees = 6;
-    constexpr double rounding = 64 * epsilon<Field>;  // Of a sum of some tens of terms.
-    const Index m = length(skeleton.cols);
-    Submatrix<Field> request{
-        first_sample(node, pivots, first_count(skeleton), random), skeleton.cols, {}};
-    const auto read = [&] {
-      source_.read(request);
-      for (Index j = 0; j < m; ++j) {
-        for (Index i = 0; i < request.entries.rows(); ++i)
-          request.entries(i, j) *= skeleton.weights[j];
-      }
-    };
-    read();
-    const double per_row = rules_.mean_square * static_cast<double>(width);
-    const Index first_rows = length(request.rows);
-    Columns<Field> sample(0, m);
-    std::vector<std::uint32_t> indices(m);
-    Index rank = 0;
-    for (bool whole = length(request.rows) == node.count;;) {
-      if (whole) sample.reset(0, m);
-      sample.append_rows(view_of(request.entries));
-      const double enough = per_row * static_cast<double>(sample.rows());
-      rank = decompose(sample, enough, rules_.most_rank, indices, skeleton.values);
-      if (whole || rank == m || rank == rules_.most_rank) break;
-      const Index fresh = std::max(fresh_rows, sample.rows() - first_rows);
-      whole = sample.rows() + fresh >= node.count;
-      request.rows = stratified_sample(trees_.rows, node, whole ? node.count : fresh, random);
-      read();
-      const auto [misfit, energy] = residual_of(request.entries, rank, indices, skeleton.values);
-      const double allowed = per_row * static_cast<double>(request.entries.rows());
-      if (misfit <= agrees * allowed + squared(rounding) * energy) break;
-    }
-    const std::vector<std::uint32_t> positions = skeleton.positions;
-    skeleton.cols.resize(rank);
-    skeleton.weights = remove_weights(skeleton.weights.data(), rank, indices, skeleton.values);
-    for (Index j = 0; j < m; ++j) {
-      skeleton.positions[j] = positions[indices[j]];
-      if (j < rank) skeleton.cols[j] = request.cols[indices[j]];
+  /// For each row node, whether Gauss nodes stand for it. A kernel is often singular at an end of
+  /// its rows, so the two outer nodes are judged apart. Once the inner ones fail, there is no line.
+  std::vector<bool> row_nodes_that_are_smooth(int level) {
+    const Index count = power_of_two(level);
+    takes_nodes_ = takes_nodes_ && (count <= 2 || nodes_suffice(level, {1, count - 2}));
+    std::vector<bool> smooth(count, takes_nodes_);
+    for (Index r = 0; takes_nodes_ && r < count; r += std::max<Index>(1, count - 1))
+      smooth[r] = nodes_suffice(level, {r, 1});
+    return smooth;
+  }
+
+  /// Leaves only the skeleton of the candidates.
+  static void keep(Skeleton& skeleton, typename SampledBlock<Field>::Fit fit) {
+    const Skeleton all = skeleton;
+    skeleton.cols.resize(fit.rank);
+    skeleton.weights = remove_weights(all.weights.data(), fit.rank, fit.order, fit.values);
+    skeleton.values = std::move(fit.values);
+    for (Index j = 0; j < length(fit.order); ++j) {
+      skeleton.positions[j] = all.positions[fit.order[j]];
+      if (j < fit.rank) skeleton.cols[j] = all.cols[fit.order[j]];
     }
   }
 
   /// None for a level that dropped no column, whose skeletons then keep the positions that they
   /// have.
   std::optional<BlockFactor<Field>> interpolative_factor() {
-    const auto is_whole = [](const Skeleton& s) { return s.cols.size() == s.positions.size(); };
+    const auto is_whole = [](const Skeleton& s) { return s.is_whole(); };
     if (std::all_of(skeletons_.begin(), skeletons_.end(), is_whole)) return std::nullopt;
     BlockFactor<Field> factor(width_, true);
     Indices numbers;
@@ -310,6 +275,8 @@ class SkeletonSweep {
   Random random_;
   int threads_;
   Index width_;
+  bool takes_nodes_;
+  bool took_nodes_ = false;
   double stored_ = 0;
   std::vector<Skeleton> skeletons_;  // Row node by row node.
 };

@@ -19,20 +19,13 @@
 #include <vector>
 
 #include "butterfly/factor/blocks/far_field.hpp"
+#include "butterfly/factor/leeway.hpp"
 #include "butterfly/linalg/interpolative.hpp"
 #include "butterfly/linalg/pivoted_qr.hpp"
 #include "butterfly/matrix/chain/block_chain.hpp"
 #include "butterfly/source/lines.hpp"
 
 namespace butterfly::detail {
-
-/// What one block or one basis may leave out.
-struct Leeway {
-  double energy;    ///< Of the scaled entries.
-  double rounding;  ///< The share of its own energy that is noise, from the entries' precision.
-
-  double with(double own_energy) const { return std::max(energy, rounding * own_energy); }
-};
 
 /// Line order[rank + j] of a node is the sum over k of values[j rank + k] times line order[k].
 template <class Field>

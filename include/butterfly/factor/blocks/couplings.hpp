@@ -14,7 +14,7 @@
 #include <utility>
 #include <vector>
 
-#include "butterfly/factor/any_rank/skeletons.hpp"
+#include "butterfly/factor/any_rank/depth.hpp"
 #include "butterfly/factor/blocks/bases.hpp"
 #include "butterfly/linalg/low_rank.hpp"
 
@@ -140,12 +140,17 @@ class CouplingFitter {
     constexpr int most_tries = 3;
     constexpr double first_row_share = 0.7;  // It triples with each try.
     constexpr double agrees = 2;             // Most fits leave a third of their leeway.
+    constexpr Index least_leaf = 8;          // Below any rank that an oscillating kernel has.
     const Orders trees{request_.rows, request_.cols};
     const auto part = [&](bool of_rows, int below, Index number) {
       return pair.part(of_rows, below, number);
     };
     Random random = context.random;
-    SkeletonRules rules = cheapest_rules(pair, trees, leeway, random);
+    const int deepest = ceil_log2(std::min(length(trees.rows), length(trees.cols)) / least_leaf);
+    const DepthChoice choice =
+        cheapest_depth(source_, trees, part, deepest, leeway, {1, 1}, random);
+    SkeletonRules rules{choice.depth, std::numeric_limits<int>::max(), choice.mean_square};
+    if (choice.rank) rules.most_first_rows = 2 * *choice.rank + 4;
     rules.row_share = first_row_share;
     for (int tries = 1;; ++tries, rules.row_share *= 3) {
       BlockChain<Field> chain =
@@ -155,31 +160,6 @@ class CouplingFitter {
           mean_square_error(chain, random) <= agrees * rules.mean_square * (rules.depth + 1))
         return {0, {}, std::move(chain.factors)};
     }
-  }
-
-  SkeletonRules cheapest_rules(const NodePair& pair, const Orders& trees, Leeway leeway,
-                               Random& random) {
-    constexpr double past_the_least = 1.3;  // Beyond the scatter of a forecast.
-    constexpr Index least_leaf = 8;         // Below any rank that an oscillating kernel has.
-    const auto m = static_cast<double>(trees.rows.size());
-    const auto n = static_cast<double>(trees.cols.size());
-    const int deepest = ceil_log2(std::min(length(trees.rows), length(trees.cols)) / least_leaf);
-    SkeletonRules best{deepest, std::numeric_limits<int>::max(), leeway.energy / (deepest + 1)};
-    double least = std::numeric_limits<double>::infinity();
-    for (int depth = deepest; depth >= 0; --depth) {
-      const double mean_square = leeway.energy / (depth + 1);
-      const auto [rank, floor] =
-          sampled_rank(pair, trees, depth, {mean_square, leeway.rounding}, random);
-      if (rank == probe_side) break;
-      // The two outer factors, and 2^depth blocks at each level between them.
-      const auto k = static_cast<double>(rank);
-      const double storage = (m + n) * k + std::ldexp(k * k * (depth - 1), depth);
-      if (storage > past_the_least * least) break;
-      if (storage > least) continue;
-      least = storage;
-      best = {depth, best.most_rank, floor, 2 * rank + 4};
-    }
-    return best;
   }
 
   /// In a few whole columns, which cross every row. One product with a signed sum of them does.
@@ -206,33 +186,6 @@ class CouplingFitter {
       sum += squared(rest);
     }
     return sum / static_cast<double>(request_.entries.size());
-  }
-
-  static constexpr Index probe_side = 40;  // A butterfly of higher rank gains little.
-
-  struct Probe {
-    Index rank;
-    double mean_square;  // The leeway for one entry, with the rounding of entries of this size.
-  };
-
-  /// Of a block at the middle level.
-  Probe sampled_rank(const NodePair& pair, const Orders& trees, int depth, Leeway leeway,
-                     Random& random) {
-    const auto some = [&](bool of_rows, int below) {
-      const Span span = pair.part(of_rows, below, random.below(power_of_two(below)));
-      return stratified_sample(of_rows ? trees.rows : trees.cols, span, probe_side, random);
-    };
-    request_.rows = some(true, depth / 2);
-    request_.cols = some(false, depth - depth / 2);
-    source_.read(request_);
-    const auto count = static_cast<double>(std::max<Index>(1, request_.entries.size()));
-    double energy = 0;
-    for (Index k = 0; k < request_.entries.size(); ++k) energy += squared(request_.entries(k));
-    const double mean_square = leeway.with(energy / count);
-    return {
-        length(pivoted_qr(columns_of(view_of(request_.entries)), mean_square * count, probe_side)) -
-            1,
-        mean_square};
   }
 
   const EntrySource<Field>& source_;

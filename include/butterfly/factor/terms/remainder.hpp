@@ -4,8 +4,10 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <memory>
 #include <vector>
 
+#include "butterfly/factor/request.hpp"
 #include "butterfly/factor/terms/spikes.hpp"
 #include "butterfly/source/dense_source.hpp"
 
@@ -21,11 +23,7 @@ class Remainder {
 
   Scaled<Scalar> scaled() const { return {view_of(entries_), scale_}; }
 
-  BUTTERFLY_OUTLINE void reset(View<Scalar> a) {
-    for (Index j = 0; j < a.cols; ++j) {
-      for (Index i = 0; i < a.rows; ++i) entries_(i, j) = a(i, j);
-    }
-  }
+  void reset(View<Scalar> a) { copy_entries(a, writable_view_of(entries_)); }
 
   void subtract(const SparseTerm<Scalar>& sparse) {
     sparse.for_each_entry([&](Index i, Index j, Scalar value) { entries_(i, j) -= value; });
@@ -89,9 +87,15 @@ void set_to_mean(Terms<Scalar>& terms, const MatrixSource<Scalar>& source) {
 /// A constant is kept apart from the singular vectors, which would take along a butterfly's own
 /// constant row and column.
 template <class Scalar>
-Terms<Scalar> spikes_of(const MatrixSource<Scalar>& source, Remainder<Scalar>& rest,
-                        const Random& random) {
-  Terms<Scalar> terms{source.rows(), source.cols()};
+const Terms<Scalar>& spikes_of(const Request<Scalar>& request, Remainder<Scalar>& rest) {
+  const MatrixSource<Scalar>& source = request.source;
+  if (request.spikes) {
+    rest.subtract_low_rank(*request.spikes);
+    return *request.spikes;
+  }
+  const Random random(request.options.seed);
+  request.spikes = std::make_shared<Terms<Scalar>>(Terms<Scalar>{source.rows(), source.cols()});
+  Terms<Scalar>& terms = *request.spikes;
   set_to_mean(terms, source);
   rest.subtract_low_rank(terms);
   Index rank = spike_count(rest.scaled(), 1, random);

@@ -7,8 +7,9 @@
 // 2. Run rounds with the coarse similarity, from which an order can emerge.
 // 3. Unless it lags far behind, refine its best trees with the matched similarities.
 //
-// Attempts go on until they agree, stop gaining, or have spent the budget of rounds. The counts and
-// ratios here trade time against the chance of better trees. No error bound depends on them.
+// Trees from an earlier search that no round improves end it at once. Else attempts go on until
+// they agree, stop gaining, or have spent the budget of rounds. The counts and ratios here trade
+// time against the chance of better trees. No error bound depends on them.
 #pragma once
 
 #include <algorithm>
@@ -32,17 +33,18 @@ struct Problem {
   Index cols;
   FunctionRef<double(const Orders&)> score;  ///< Lower is better.
   double perfect_score;                      ///< No lower one is worth seeking.
+  double winning_score;                      ///< A higher one loses to a form that is at hand.
   /// Rebuilds one of the two trees from the other.
   FunctionRef<void(Orders&, Tree, const RowSimilarity&, const Context&)> rebuild;
 };
 
-/// Rounds cost more with the size, so a large matrix gets fewer.
+/// Rounds cost more with the size, so a small matrix gets more.
 inline double usual_rounds(Index rows, Index cols) {
   constexpr double usual_entries = 1e6;
-  constexpr double usual = 45;      // For that many entries: several attempts from each start.
-  constexpr double falloff = 0.45;  // At 0.5, the time for all rounds would hardly grow.
-  constexpr double least = 12;      // For the two attempts that it takes to agree.
-  constexpr double most = 160;      // So that a tiny matrix, too, is quickly done.
+  constexpr double usual = 10;      // For that many entries: an attempt from two starts.
+  constexpr double falloff = 0.75;  // A round of a smaller matrix takes about that power less time.
+  constexpr double least = 8;
+  constexpr double most = 160;  // So that a tiny matrix, too, is quickly done.
   return std::clamp(usual * std::pow(usual_entries / product_of(rows, cols), falloff), least, most);
 }
 
@@ -62,10 +64,10 @@ struct Start {
 
 /// No one start suits every matrix.
 inline constexpr std::array<Start, 4> starts{{
-    // For orthogonal transforms, whose columns have no cosine but may have similar envelopes.
-    {RowSimilarity{SimilarityKind::magnitudes, 2, first_effort}, 8, 4},
     // For kernels whose neighbouring columns are correlated.
     {RowSimilarity{SimilarityKind::values, 2, first_effort}, 2, 3},
+    // For orthogonal transforms, whose columns have no cosine but may have similar envelopes.
+    {RowSimilarity{SimilarityKind::magnitudes, 2, first_effort}, 8, 4},
     // For when both mislead. An order takes longest to emerge from nothing.
     {std::nullopt, 8, 5},
     // Coarse rounds favour smooth orders. Without them, arithmetic ones can be found.
@@ -74,7 +76,7 @@ inline constexpr std::array<Start, 4> starts{{
 
 /// Blocks of four times the model's area are those that a tolerance most often gets.
 inline constexpr RowSimilarity usual_blocks{SimilarityKind::matched, 2, matched_effort, 4};
-/// Only nearly parallel rows count. This finds the arithmetic trees of a DCT, of rank four exactly.
+/// Only nearly parallel rows count. This finds arithmetic trees, as of a windowed transform.
 inline constexpr RowSimilarity sharp_blocks{SimilarityKind::matched, 8, matched_effort, 2};
 /// For kernels whose ranks are so low that rows stay alike on wider groups.
 inline constexpr RowSimilarity large_blocks{SimilarityKind::matched, 2, matched_effort, 8};
@@ -98,7 +100,7 @@ class Attempts {
   /// Below this share of a random order's score, well beyond that scatter, there is structure.
   static constexpr double structured = 0.8;
   /// Refinement may overdraw the budget by so many rounds, or the last attempt would be wasted.
-  static constexpr double overdraft = 2;
+  static constexpr double overdraft = 1;
 
   double best_score() const { return found_[0].score; }
   /// Whether the coarse similarity takes landmarks, so that a whole graph costs extra.
@@ -108,13 +110,16 @@ class Attempts {
 
   void attempt_until_settled() {
     constexpr Index most_fruitless = 16;  // In a row. By then each start has had another turn.
+    constexpr double least_attempt = 3;   // In rounds. One that is cut shorter gets nowhere.
     constexpr Index rotation = 3;  // After their first turns, one in three goes round the starts.
     shuffle();
     random_score_ = problem_.score(trees_);
+    if (holds_what_was_found()) return;
     Index best_start = 0;
     Index fruitless = 0;
     double worst_score = 0;
-    for (Index k = 0; spent_ < budget_ && fruitless < most_fruitless; ++k) {
+    for (Index k = 0; (k == 0 || spent_ + least_attempt <= budget_) && fruitless < most_fruitless;
+         ++k) {
       if (best_score() <= problem_.perfect_score) return;
       const Index start = k < length(starts) || k % rotation == 0 ? k % length(starts) : best_start;
       const double before = best_score();
@@ -128,7 +133,21 @@ class Attempts {
       if (all_agree && best_score() < structured * random_score_) return;
       // Each start with coarse rounds has had its turn, and none beats a random order.
       if (k >= 2 && tie * best_score() >= random_score_) return;
+      if (best_score() < structured * random_score_ && best_score() > problem_.winning_score)
+        return;
     }
+  }
+
+  /// Refines the best trees that the search was given, if they are plainly ordered. Returns whether
+  /// that gains nothing. Two different methods then agree, and more would find the same.
+  bool holds_what_was_found() {
+    constexpr double plainly_ordered = 0.33;  // Of a random order's score.
+    const double before = best_score();
+    if (before > plainly_ordered * random_score_ || spent_ >= budget_) return false;
+    current_ = found_[0];
+    refine(usual_blocks);
+    if (current_.score < before) found_.add(current_.trees, current_.score);
+    return tie * current_.score >= before;
   }
 
   void attempt(const Start& start) {
@@ -146,7 +165,7 @@ class Attempts {
       if (current_.score > std::min(hopeless * best_score(), like_random * random_score_)) return;
     }
     refine(usual_blocks);
-    refine(sharp_blocks);
+    if (start.coarse_patience == 0) refine(sharp_blocks);
     if (current_.score <= best_score()) refine(large_blocks);
   }
 

@@ -61,22 +61,36 @@ inline ColumnSample sample_columns(const Indices& column_order, int depth,
   return sample;
 }
 
-/// Copies a(rows, cols) to the `count` lines from `first`, which lie in one panel.
+/// Copies a(rows, cols) to the lines from `first` to `last`. What pads the last register is a copy
+/// of the first line.
 template <class Scalar>
-void copy_panel(Scaled<Scalar> a, const Indices& rows, const Indices& cols, Index first,
-                Index count, Panels<Narrow<Scalar>>& lines) {
-  using Single = Narrow<Scalar>;
+void copy_lines(Scaled<Scalar> a, const Indices& rows, const Indices& cols, Index first, Index last,
+                Panels<Narrow<Scalar>>& lines) {
+  using Real = RealOf<Scalar>;
+  using V = Simd<float>;
+  constexpr int lanes = lanes_of<float>;
   constexpr float negligible = 1e-12F;  // Becomes zero, since subnormal products are slow.
-  constexpr Index lookahead = 3;        // The processor cannot foresee which columns were sampled.
+  constexpr Index lookahead = 2;        // The processor cannot foresee which columns were sampled.
+  std::vector<Index> offsets((last - first + lanes - 1) / lanes * lanes,
+                             rows[first] * a.view.row_stride);
+  for (Index i = first; i < last; ++i) offsets[i - first] = rows[i] * a.view.row_stride;
   for (Index k = 0; k < length(cols); ++k) {
     const Scalar* const entries = &a.view(0, cols[k]);
     const Scalar* const later = &a.view(0, cols[std::min(k + lookahead, length(cols) - 1)]);
-    const Planar<Single> pack = lines.at(first, k);
-    for (Index i = 0; i < count; ++i) {
-      const Index offset = rows[first + i] * a.view.row_stride;
-      prefetch(later + offset);
-      const auto value = static_cast<Single>(entries[offset] * a.scale);
-      pack.set(i, largest_part(value) < negligible ? Single{0} : value);
+    for (Index i = 0; i < last - first; i += lanes) {
+      const Index* const own = &offsets[i];
+      const Planar<Narrow<Scalar>> pack = lines.at(first + i, k);
+      BUTTERFLY_UNROLL
+      for (int lane = 0; lane < lanes; ++lane) prefetch(later + own[lane]);
+      BUTTERFLY_UNROLL
+      for (int part = 0; part < parts<Scalar>; ++part) {
+        const V values = from_lanes<V>([&](int lane) {
+          const Real value = as_reals(entries + own[lane])[part];
+          return static_cast<float>(value * a.scale);
+        });
+        store(pack.data + part * pack.plane,
+              values * values < negligible * negligible ? V{} : values);
+      }
     }
   }
 }
@@ -104,10 +118,15 @@ GroupedLines<Narrow<Scalar>> sampled_rows(Scaled<Scalar> a, const Indices& rows,
   const Index entries = length(sample.cols);
   const Index panels = (length(rows) + width - 1) / width;
   GroupedLines<Narrow<Scalar>> lines(length(rows), sample.scales);
-  context.for_ranges(panels, width * entries, [&](Index from, Index to) {
-    for (Index first = from * width; first < to * width; first += width) {
-      const Index count = std::min(width, length(rows) - first);
-      copy_panel(a, rows, sample.cols, first, count, lines.entries);
+  // Half a megabyte at a time, for the sake of that sharing.
+  context.for_ranges(panels, width * entries / 2 + 1, [&](Index from, Index to) {
+    // Each entry that is read then shares its line of the cache with others, as far as can be.
+    const Index end = std::min(to * width, length(rows));
+    const Index height = a.view.is_row_major() ? width : end - from * width;
+    for (Index first = from * width; first < end; first += height)
+      copy_lines(a, rows, sample.cols, first, std::min(end, first + height), lines.entries);
+    for (Index first = from * width; first < end; first += width) {
+      const Index count = std::min(width, end - first);
       if (kind == SimilarityKind::magnitudes) {
         centre_magnitudes(lines.entries, first, count, entries);
       }

@@ -49,6 +49,8 @@ Proposals landmark_search(const Request<Scalar>& request, const Proposals& /*ear
   Proposals proposals(1);
   proposals[0].trees = {order_of(*request.geometry.rows), order_of(*request.geometry.cols)};
   proposals[0].suits_rank_one = false;
+  // In memory, the next search has better trees for that.
+  proposals[0].suits_one_butterfly = request.source.in_memory() == nullptr;
   return proposals;
 }
 

@@ -1,0 +1,72 @@
+// The depth at which the skeleton sweep stores least, from the ranks of a few sampled blocks.
+//
+// Larger blocks are fewer, and for as long as their rank grows more slowly than the square root of
+// their area, they store less. Depth 0 is a low-rank product.
+#pragma once
+
+#include <cmath>
+#include <limits>
+#include <optional>
+
+#include "butterfly/factor/any_rank/skeletons.hpp"
+#include "butterfly/factor/leeway.hpp"
+
+BUTTERFLY_BEGIN_CONTROL_CODE
+namespace butterfly::detail {
+
+struct DepthChoice {
+  int depth;
+  double mean_square;         ///< What a level may leave out of each entry.
+  std::optional<Index> rank;  ///< None if the smallest blocks are of high rank already.
+};
+
+struct DepthRule {
+  Index probes;       ///< The blocks of its middle level that each depth reads.
+  double least_gain;  ///< Over the deepest, which any other must promise.
+};
+
+/// `leeway` is for one entry, over all levels.
+template <class Field>
+DepthChoice cheapest_depth(const EntrySource<Field>& source, const Orders& trees, NodeSpans node,
+                           int deepest, Leeway leeway, DepthRule rule, Random& random) {
+  constexpr Index side = 40;              // A butterfly of higher rank gains little.
+  constexpr double past_the_least = 1.3;  // Beyond the scatter of a forecast.
+  const auto lines = static_cast<double>(trees.rows.size() + trees.cols.size());
+  DepthChoice best{deepest, leeway.energy / (deepest + 1), {}};
+  double least = std::numeric_limits<double>::infinity();
+  double first = least;
+  Submatrix<Field> block;
+  for (int depth = deepest; depth >= 0; --depth) {
+    const auto some = [&](bool of_rows, int below) {
+      const Span span = node(of_rows, below, random.below(power_of_two(below)));
+      return stratified_sample(of_rows ? trees.rows : trees.cols, span, side, random);
+    };
+    double k = 0;
+    double mean_square = 0;
+    for (Index probe = 0; probe < rule.probes; ++probe) {
+      block.rows = some(true, depth / 2);
+      block.cols = some(false, depth - depth / 2);
+      source.read(block);
+      const auto count = static_cast<double>(std::max<Index>(1, block.entries.size()));
+      double energy = 0;
+      for (Index i = 0; i < block.entries.size(); ++i) energy += squared(block.entries(i));
+      mean_square = std::max(leeway.energy / (depth + 1), leeway.rounding * energy / count);
+      const Index rank =
+          length(pivoted_qr(columns_of(view_of(block.entries)), mean_square * count, side)) - 1;
+      if (rank == side) return best;
+      k += static_cast<double>(rank) / static_cast<double>(rule.probes);
+    }
+    // The two outer factors, and 2^depth blocks at each level between them.
+    const double storage = lines * k + std::ldexp(k * k * (depth - 1), depth);
+    if (storage > past_the_least * least) break;
+    if (depth == deepest) first = storage;
+    if (storage > least) continue;
+    least = storage;
+    if (depth < deepest && storage * rule.least_gain > first) continue;
+    best = {depth, mean_square, static_cast<Index>(std::ceil(k))};
+  }
+  return best;
+}
+
+}  // namespace butterfly::detail
+BUTTERFLY_END_CONTROL_CODE

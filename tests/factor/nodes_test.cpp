@@ -1,0 +1,80 @@
+#include <butterfly/butterfly.hpp>
+
+#include "support/testing.hpp"
+
+namespace nodes_test {
+using namespace testing;
+
+TEST_CASE("Gauss nodes are different places, and sum a smooth function", "[factor]") {
+  for (const Index n : {1, 2, 7, 16, 25, 1000}) {
+    for (const Index count : {1, 6, 15, 30}) {
+      CAPTURE(n, count);
+      const auto nodes = detail::gauss_nodes(n, count);
+      REQUIRE(length(nodes) == std::min(n, count));
+      const auto function = [&](Index place) { return std::exp(3 * detail::ratio(place, n)); };
+      double weight = 0;
+      double rule = 0;
+      Index last = -1;
+      for (const detail::GaussNode& node : nodes) {
+        CHECK((node.place > std::exchange(last, node.place) && node.place < n));
+        weight += node.scale * node.scale;
+        rule += node.scale * node.scale * function(node.place);
+      }
+      double sum = 0;
+      for (Index place = 0; place < n; ++place) sum += function(place);
+      CHECK(std::abs(weight - static_cast<double>(n)) < 1e-9);
+      if (count > 1) CHECK(std::abs(rule / sum - 1) < 0.05);
+    }
+  }
+}
+
+template <class Scalar, class Entry>
+double error_on_some_columns(const ButterflyMatrix<Scalar>& b, const Entry& entry) {
+  constexpr Index count = 40;
+  Matrix<Scalar> units = Matrix<Scalar>::Zero(b.cols(), count);
+  Matrix<Scalar> columns(b.rows(), count);
+  for (Index k = 0; k < count; ++k) {
+    const Index j = (2 * k + 1) * b.cols() / (2 * count);
+    units(j, k) = 1;
+    for (Index i = 0; i < b.rows(); ++i) columns(i, k) = entry(i, j);
+  }
+  return distance(b * units, columns);
+}
+
+TEST_CASE("rows along a line take few entries, and a stray row is still fitted", "[entries]") {
+  const Index n = 4096;
+  const ClusterTree tree = ClusterTree::natural(n);
+  Options options;
+  options.tolerance = 1e-6;
+  for (const bool has_stray : {false, true}) {
+    const auto entry = [&](Index i, Index j) {
+      const double x = has_stray && i == 1234 ? 0.9 : detail::ratio(i, n);
+      return detail::turn(detail::ratio(n, 8) * std::hypot(x - detail::ratio(j, n), 1));
+    };
+    const auto result = factorize_entries<Complex>(n, n, entry, tree, tree, options);
+    CHECK(result.status == Status::ok);
+    CHECK(error_on_some_columns(result.matrix, entry) < 1e-6);
+    CHECK(result.entries_read < (has_stray ? 2000 : 350) * n);
+  }
+}
+
+TEST_CASE("a real kernel that oscillates is ordered by its slow lines", "[entries]") {
+  const Index n = 3000;
+  const Indices rows = Random(1).permutation(n);
+  const Indices cols = Random(2).permutation(n);
+  const auto kernel = [&](Index i, Index j) {
+    const double x = detail::pi * detail::ratio((i + 1) * (j + 1), 2 * n);
+    return std::cos(x) / std::sqrt(1 + x);
+  };
+  const auto entry = [&](Index i, Index j) { return kernel(rows[i], cols[j]); };
+  Options options;
+  options.tolerance = 1e-4;
+  const ClusterTree tree = ClusterTree::natural(n);
+  const auto known = factorize_entries<double>(n, n, kernel, tree, tree, options);
+  const auto blind = factorize_entries<double>(n, n, entry, options);
+  CHECK(blind.entries_read < n * n);
+  CHECK(error_on_some_columns(blind.matrix, entry) < 1.3e-4);
+  CHECK(detail::ratio(blind.matrix.parameter_count(), known.matrix.parameter_count()) < 1.15);
+}
+
+}  // namespace nodes_test
