@@ -107,6 +107,7 @@ JsonObject json_of(const std::string& name, const butterfly::Factorization<Scala
       .add("structure_found", result.structure_found)
       .add("structure", to_string(result.structure))
       .add("seconds", result.seconds)
+      .add("ran_out_of_time", result.ran_out_of_time)
       .add_list("notes", notes)
       .add_list("levels", json_items(result.level_reports))
       .add_list("row_order", json_items(result.row_tree.order()))

@@ -93,6 +93,8 @@ struct BUTTERFLY_DETAIL_ALIGNMENT_TAG Factorization {
   /// From factorize_entries: the rows and columns that were checked are all zero, so the error is
   /// unknown, and given as 1.
   bool samples_were_zero = false;
+  /// Whether Options::max_seconds cut the search short.
+  bool ran_out_of_time = false;
 
   /// A few lines for a person.
   std::string summary() const {
@@ -140,6 +142,7 @@ struct BUTTERFLY_DETAIL_ALIGNMENT_TAG Factorization {
     if (structure == Structure::sum) return "this matrix is a sum of simpler terms.";
     if (structure_found) return "a butterfly structure was found.";
     if (status == Status::cancelled) return "cancelled before a butterfly structure was found.";
+    if (ran_out_of_time) return "the time ran out before a butterfly structure was found.";
     if (samples_were_zero) return "nothing was seen: the sampled rows and columns are all zero.";
     if (status == Status::budget_exhausted) {
       return "the sampled entries showed no butterfly structure within the budget.";
@@ -149,6 +152,8 @@ struct BUTTERFLY_DETAIL_ALIGNMENT_TAG Factorization {
 
   const char* advice() const {
     if (status == Status::cancelled) return "";
+    if (ran_out_of_time)
+      return "the search was cut short; raise max_seconds, and it may find more.";
     if (status == Status::budget_exhausted ||
         (status == Status::tolerance_not_met && entries_read > 0 && level_reports.empty())) {
       return tolerance || samples_were_zero

@@ -19,7 +19,7 @@ class ResultsTest(CommandTest):
         limits = ["--tolerance", "1e-3", "--max-seconds", "0"]
         result = json.loads(run("a.npy", *limits, "--export", "out", "--json").stdout)
         self.assertLessEqual(distance(multiplied_out(Path("out")), matrix), 1e-3)
-        self.assertFalse(result["structure_found"])
+        self.assertTrue(result["ran_out_of_time"])
 
     def test_a_text_file_becomes_an_operator_an_export_and_a_report(self):
         matrix = shuffled(dct(100))

@@ -3,7 +3,6 @@
 #include "support/testing.hpp"
 
 namespace nodes_test {
-using namespace testing;
 
 TEST_CASE("Gauss nodes are different places, and sum a smooth function", "[factor]") {
   for (const Index n : {1, 2, 7, 16, 25, 1000}) {
@@ -55,6 +54,25 @@ TEST_CASE("rows along a line take few entries, and a stray row is still fitted",
     CHECK(result.status == Status::ok);
     CHECK(error_on_some_columns(result.matrix, entry) < 1e-6);
     CHECK(result.entries_read < (has_stray ? 2000 : 350) * n);
+  }
+}
+
+TEST_CASE("a patch that the nodes step over is not passed as fitted", "[entries]") {
+  Matrix<double> a(1500, 1300);
+  for (Index k = 0; k < a.size(); ++k) {
+    const double x = detail::ratio(k % a.rows(), a.rows());
+    const double y = detail::ratio(k / a.rows(), a.cols());
+    a(k) =
+        std::cos(300 * x * y) * (std::abs(x - 0.43) < 0.02 && std::abs(y - 0.61) < 0.02 ? 1.1 : 1);
+  }
+  Options options;
+  options.tolerance = 1e-6;
+  options.sampling.max_bytes = 40'000'000;  // Too few to read it whole.
+  for (options.seed = 0; options.seed < 6; ++options.seed) {
+    const auto result = factorize_entries<double>(
+        a.rows(), a.cols(), [&](Index i, Index j) { return a(i, j); },
+        ClusterTree::natural(a.rows()), ClusterTree::natural(a.cols()), options);
+    CHECK((result.status != Status::ok || distance(result.matrix.to_dense(), a) < 1.3e-6));
   }
 }
 

@@ -5,7 +5,6 @@
 #include "support/operators.hpp"
 
 namespace tree_order_test {
-using namespace testing;
 
 template <class Scalar>
 std::vector<ButterflyMatrix<Scalar>> of_every_form() {

@@ -3,7 +3,6 @@
 #include "support/testing.hpp"
 
 namespace rank_two_test {
-using namespace testing;
 
 /// cos(pi ((i + down) (j + across) / n - phase)), shuffled.
 template <class Scalar>

@@ -3,7 +3,6 @@
 #include "support/testing.hpp"
 
 namespace siblings_test {
-using namespace testing;
 
 template <class Scalar>
 bool may_be_rank_one(const Matrix<Scalar>& a, double tolerance) {

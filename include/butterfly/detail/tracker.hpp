@@ -76,10 +76,10 @@ class Tracker {
     return part(static_cast<double>(k) * width, static_cast<double>(k + 1) * width);
   }
 
-  /// The same stretch for a search, which also ends when the time is up.
-  Tracker timed() const {
+  /// The same stretch, for work that ends when the time is up, or that does not.
+  Tracker timed(bool is_timed = true) const {
     Tracker own = *this;
-    own.is_timed_ = true;
+    own.is_timed_ = is_timed;
     return own;
   }
 

@@ -16,7 +16,7 @@ template <class Number>
 struct UnsetAllocator : std::allocator<Number> {
   template <class Other>
   struct rebind {  // NOLINT(readability-identifier-naming): the standard's name.
-    using other = UnsetAllocator<Other>;
+    using other = UnsetAllocator<Other>;  // NOLINT(readability-identifier-naming)
   };
 
   UnsetAllocator() = default;

@@ -1,8 +1,9 @@
 // The factorizer for a rank or a tolerance, from samples: one butterfly, by the skeleton sweep.
 //
-// Each of its levels may leave out an equal share of the allowance. Under a tolerance alone, a few
-// sampled ranks pick the size of the blocks, and a first sweep reads them only on Gauss nodes. If
-// that misses the tolerance, the sweeps after it check every block.
+// Each of its levels may leave out an equal share of the allowance. Under a tolerance alone, the
+// first sweep is bold: a few sampled ranks pick the size of its blocks, and it may read them only
+// on Gauss nodes. If that misses the tolerance widely, the sweeps after it take small blocks and
+// check each.
 #pragma once
 
 #include <type_traits>
@@ -26,20 +27,24 @@ void factor_any_rank_from_samples(const Request<Scalar>& request, const Orders& 
   };
   const double mean_square = source.energy() / source.entry_count();
   const double leeway = squared(request.goal.tolerance.value_or(0)) * mean_square;
-  SkeletonRules rules{full_depth(source.rows(), source.cols()), request.goal.most_rank(), 0};
+  const int depth =
+      full_depth(source.rows(), source.cols()) - (request.goal.rank ? 0 : least_doublings);
+  const SkeletonRules careful{depth, request.goal.most_rank(), 0};
+  SkeletonRules rules = careful;
+  Index rank = 0;
   if (!request.goal.rank) {
     Random random = context.random.fork(-1);
-    const DepthChoice choice =
-        cheapest_depth<Wide<Scalar>>(source, trees, node, rules.depth - least_doublings,
-                                     {leeway, rounding_share<Scalar>}, depth_rule, random);
+    const DepthChoice choice = cheapest_depth<Wide<Scalar>>(
+        source, trees, node, depth, {leeway, rounding_share<Scalar>}, depth_rule, random);
+    rank = choice.rank.value_or(0);
     rules.depth = choice.depth;
-    rules.rank_along_a_line = choice.rank.value_or(0);
+    rules.rank_along_a_line = rank;
   }
   const auto sweep = [&](double own_mean_square, const Context& own) {
     rules.mean_square = own_mean_square;
-    SkeletonSweep<Wide<Scalar>> skeletons(source, trees, node, rules, own.random, own.threads);
-    BlockChain<Wide<Scalar>> chain = skeletons.run(own.tracker);
-    if (skeletons.has_checked_all()) rules.rank_along_a_line = 0;
+    BlockChain<Wide<Scalar>> chain =
+        SkeletonSweep<Wide<Scalar>>(source, trees, node, rules, own.random, own.threads)
+            .run(own.tracker);
     if constexpr (std::is_same_v<Scalar, Wide<Scalar>>) {
       return ButterflyMatrix<Scalar>(std::move(chain));
     } else {
@@ -50,13 +55,11 @@ void factor_any_rank_from_samples(const Request<Scalar>& request, const Orders& 
   // That begins sooner for a real kernel, in which two waves cross.
   constexpr Index high_rank = is_complex<Scalar> ? 28 : 12;
   constexpr double caution = 8;
-  const double first =
-      leeway / std::max(1, rules.depth) / (rules.rank_along_a_line >= high_rank ? caution : 1);
+  const double first = leeway / std::max(1, rules.depth) / (rank >= high_rank ? caution : 1);
   const double least = rounding_share<Scalar> * mean_square;
-  // A wide miss is the fault of the nodes, and a tighter fit on them would only be larger.
-  const auto blames_the_nodes = [&] { return std::exchange(rules.rank_along_a_line, 0) > 0; };
+  const auto turn_careful = [&] { return std::exchange(rules, careful).rank_along_a_line > 0; };
   fit_until_within<Scalar>(request, FactorKind::butterfly, first, least, context, offer, sweep,
-                           blames_the_nodes);
+                           turn_careful);
 }
 
 }  // namespace butterfly::detail

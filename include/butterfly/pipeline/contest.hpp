@@ -29,6 +29,7 @@ struct Winner {
   Method method;        ///< Of the last search that ran.
   bool saw_only_zeros;  ///< Where the best candidate was checked against samples.
   bool ran_out_of_budget;
+  bool ran_out_of_time;
   /// The best of another form that meets the tolerance, where the largest entries have won. They
   /// may do so narrowly, and then say nothing of the structure that it shows.
   std::optional<Candidate<Scalar>> runner_up;
@@ -70,6 +71,7 @@ class Contest {
             method_,
             saw_only_zeros,
             ran_out_of_budget,
+            ran_out_of_time_,
             std::move(runner_up_)};
   }
 
@@ -105,7 +107,7 @@ class Contest {
     until_cancelled([&] {
       request_.geometry = find_geometry<Wide<Scalar>>(
           source_, request_.geometry, share * source_.energy() / source_.entry_count(),
-          context_for(-2, context_.tracker.part(0, 0, "searching").timed()));
+          context_for(-2, context_.tracker.part(0, 0, "searching")));
     });
   }
 
@@ -117,13 +119,16 @@ class Contest {
       if (context_.tracker.cancelled() && has_factored_) return;
       const Tracker stretch = rest.part(0, row.share);
       rest = rest.part(row.share, 1);
-      if (row.search_share > 0 && !row.is_anytime && stretch.is_out_of_time()) continue;
+      const bool is_timed = row.search_share > 0 && row.when_late != WhenLate::finishes;
+      ran_out_of_time_ = ran_out_of_time_ || (is_timed && stretch.is_out_of_time());
+      if (is_timed && ran_out_of_time_ && row.when_late == WhenLate::is_left_out) continue;
       if (row.reported_as != Method::automatic) method_ = row.reported_as;
       const Context context =
-          context_for(2 * k, stretch.part(0, row.search_share, "searching").timed());
+          context_for(2 * k, stretch.part(0, row.search_share, "searching").timed(is_timed));
       Proposals found;
       const bool has_ended =
           until_cancelled([&] { found = row.search(request_, proposals_, context); });
+      ran_out_of_time_ = ran_out_of_time_ || (is_timed && stretch.is_out_of_time());
       if (!has_ended && stretch.cancelled()) throw Cancelled();
       for (Proposal& proposal : found) {
         if (is_new(proposal))
@@ -227,6 +232,7 @@ class Contest {
   Context context_;
   Proposals proposals_;
   bool has_factored_ = false;  // For any rank. Until then, a cancelled pass goes on.
+  bool ran_out_of_time_ = false;
   std::optional<Candidate<Scalar>> best_;
   std::optional<Candidate<Scalar>> runner_up_;
   Index winner_ = 0;  // Among the proposals.

@@ -84,6 +84,7 @@ Factorization<Scalar> run_contest(const Tables<Scalar>& tables, const MatrixSour
     result.structure = structure_of(request, *winner.runner_up);
   result.structure_found = result.structure != Structure::none;
   result.status = status_of(request, winner, result.structure);
+  result.ran_out_of_time = winner.ran_out_of_time;
   result.samples_were_zero = winner.saw_only_zeros;
   result.matrix = std::move(found.matrix);
   result.relative_error = found.misfit.error;

@@ -57,6 +57,13 @@ struct Situation {
 /// What a row of the tables works on.
 enum class Needs { memory, samples, either };
 
+/// What a search does once the time is up.
+enum class WhenLate {
+  is_left_out,
+  returns_at_once,  ///< With the best trees that are at hand.
+  finishes,         ///< It is far quicker than factoring without its trees.
+};
+
 template <class Scalar>
 struct SearchRow {
   Needs needs;
@@ -66,8 +73,7 @@ struct SearchRow {
   /// For the progress bar: this row's share of what is left, and the search's share of that.
   double share;
   double search_share;
-  /// Whether it runs even when the time is up, since it then ends at once with what is at hand.
-  bool is_anytime = false;
+  WhenLate when_late = WhenLate::is_left_out;
 };
 
 template <class Scalar>
@@ -131,14 +137,14 @@ constexpr std::array<SearchRow<Scalar>, 18> searches{{
     {Needs::memory, [](const Situation& s) { return s.is_open(); },  //
      exact_tiling_search<Scalar>, Method::nested, 0.02, 0.5},
     {Needs::either, [](const Situation& s) { return s.is_open() && s.geometry.has_sharp_diagonal; },
-     landmark_search<Scalar>, Method::automatic, 0.7, 0.1},
+     landmark_search<Scalar>, Method::automatic, 0.7, 0.1, WhenLate::finishes},
     {Needs::samples, [](const Situation& s) { return !s.points_suffice() && !s.is_settled; },
      smooth_search<Scalar>, Method::automatic, 0.8, 0.1},
     {Needs::memory,
      [](const Situation& s) {
        return s.asks(Method::nested) || (s.asks(Method::automatic) && s.wants_rank_one());
      },
-     nested_search<Scalar>, Method::nested, 0.98, 0.97, true},
+     nested_search<Scalar>, Method::nested, 0.98, 0.97, WhenLate::returns_at_once},
     {Needs::memory, [](const Situation& s) { return s.is_open() && s.has_rank_one_shape; },
      brief_nested_search<Scalar>, Method::nested, 0.1, 0.95},
     {Needs::memory,
@@ -160,14 +166,14 @@ constexpr std::array<SearchRow<Scalar>, 18> searches{{
      },
      rank_two_search<Scalar>, Method::multiscale, 0.03, 0.5},
     {Needs::memory, [](const Situation& s) { return s.is_open() && s.geometry.has_sharp_diagonal; },
-     peaked_search<Scalar>, Method::multiscale, 0.8, 0.4},
+     multiscale::peaked_search<Scalar>, Method::multiscale, 0.8, 0.4},
     {Needs::memory,
      [](const Situation& s) { return s.is_open() && !s.geometry.has_sharp_diagonal; },
      smooth_search_in_memory<Scalar>, Method::multiscale, 0.15, 0.3},
     {Needs::memory, multiscale_runs, multiscale_search<Scalar>, Method::multiscale, 0.98, 0.96,
-     true},
+     WhenLate::returns_at_once},
     {Needs::memory, [](const Situation& s) { return s.asks(Method::alternating); },
-     alternating_search<Scalar>, Method::alternating, 1, 0.95, true},
+     alternating_search<Scalar>, Method::alternating, 1, 0.95, WhenLate::returns_at_once},
     {Needs::memory, given_order_competes, given_order_in_memory<Scalar>, Method::automatic, 1, 0},
     {Needs::samples, [](const Situation& s) { return given_order_competes(s) && !s.is_settled; },
      given_order_search<Scalar>, Method::automatic, 1, 0},
@@ -182,7 +188,11 @@ inline bool any_rank_applies(const Situation& s) {
   return !s.wants_rank_one() && s.proposal().suits_any_rank && !tiling_will_do;
 }
 
+/// Beside a sharp diagonal, the tiling search finds uneven levels that explain nothing.
 inline bool sum_applies(const Situation& s) {
+  if (s.geometry.has_sharp_diagonal && has_levels(s) &&
+      !has_square_blocks(s.proposal().trees.levels))
+    return false;
   return s.allows_any_form() && !s.is_settled &&
          (has_levels(s)
               ? s.within != FactorKind::tiling

@@ -9,12 +9,11 @@
 #include "butterfly/search/multiscale.hpp"
 
 BUTTERFLY_BEGIN_CONTROL_CODE
-namespace butterfly::detail {
+namespace butterfly::detail::multiscale {
 
 template <class Scalar>
 Proposals peaked_search(const Request<Scalar>& request, const Proposals& /*earlier*/,
                         const Context& context) {
-  using namespace multiscale;
   constexpr Effort light{256, 256};  // Four times as much finds no better trees.
   constexpr RowSimilarity first{SimilarityKind::values, 2, {512, 1024}};
   constexpr RowSimilarity coarse{SimilarityKind::coarse, 2, light};  // Best in a plane or a volume.
@@ -37,5 +36,5 @@ Proposals peaked_search(const Request<Scalar>& request, const Proposals& /*earli
   return found;
 }
 
-}  // namespace butterfly::detail
+}  // namespace butterfly::detail::multiscale
 BUTTERFLY_END_CONTROL_CODE

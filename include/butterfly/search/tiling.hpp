@@ -77,7 +77,10 @@ Orders grow_trees(const EntrySource<Field>& source, const Rules& rules, Context 
   constexpr int tries = 2;  // For each level, once a first one has shown that there is a tiling.
   const Tracker whole = context.tracker;
   Reduced<Field> reduced(source, rules.noise, rules.has_few_values);
-  for (int left = 1; left > 0 && reduced.node_count() > 1; --left) {
+  // Far more levels merge only a few nodes each, as the blocks beside a diagonal allow.
+  int levels_left = 2 * ceil_log2(source.cols());
+  for (int left = 1; left > 0 && levels_left > 0 && reduced.node_count() > 1;
+       --left, --levels_left) {
     const double done = 1 - std::log(reduced.node_count()) / std::log(source.cols());
     context.tracker = whole.part(done, done);
     std::optional<Level> level = next_level(reduced, rules.patience, context);
@@ -146,8 +149,9 @@ Proposals exact_tiling_search(const Request<Scalar>& request, const Proposals& /
       squared(rounding_error<Wide<Scalar>>) * source.energy() / source.entry_count();
   Orders trees = tiling::best_trees<Wide<Scalar>>(
       source, {{zero, true}, 0, in_memory ? patience_in_memory : 0}, context);
-  if (in_memory && source.rows() == source.cols() && length(trees.levels) > 1 &&
-      !has_square_blocks(trees.levels) &&
+  // The minors beside a sharp diagonal may vanish too, though its entries take many values.
+  if (in_memory && !request.geometry.has_sharp_diagonal && source.rows() == source.cols() &&
+      length(trees.levels) > 1 && !has_square_blocks(trees.levels) &&
       tiling::has_few_ratios<Wide<Scalar>>(source, context.random)) {
     Orders careful = tiling::grow_trees<Wide<Scalar>>(
         source, {{zero, true}, 0, 1, /*has_few_values=*/true}, context);

@@ -36,11 +36,13 @@ class CallbackSource final : public MatrixSource<Scalar> {
 
   /// Lines that are all zero say nothing of the error, which then counts as that of no fit at all.
   Misfit misfit_of(const ButterflyMatrix<Scalar>& b, const Context& context) const override {
+    // The sweep that makes a chain looks at few rows of large blocks. The others look closer.
+    const bool scouts = Stored::form(b)->facts().tag == ChainForm<Scalar>::saved_tag;
     // Two would do for errors that scatter normally. Those of a fit have a longer tail.
     constexpr double standard_errors = 3;
     constexpr double least_margin = 1.2;  // On the energy, for what no line has met.
-    const auto [matrix, difference] =
-        estimate_mean_squares<Scalar>(*this, &b, lines_per_pass, context.random, context.threads);
+    const auto [matrix, difference] = estimate_mean_squares<Scalar>(
+        *this, &b, lines_per_pass, context.random, context.threads, scouts);
     if (matrix.mean() == 0) return {1, 1, 0};
     const double most = difference.mean() + standard_errors * difference.standard_error();
     // A lucky hit on a peak overstates the matrix's energy. As a ratio, the bound stays positive.

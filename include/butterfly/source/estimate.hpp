@@ -8,6 +8,9 @@
 // 2. The next lines are drawn half uniformly, and half in proportion to those two profiles.
 // 3. A line's mean square, weighted by the inverse of its chance, estimates the whole matrix's
 //    without bias. The scatter of these estimates gives the standard error of their mean.
+//
+// A flaw in a patch that is narrower than the lines are apart shows in no profile. Scouting finds
+// it, on a grid of many columns and some rows, evenly spread in the order of the operator's trees.
 #pragma once
 
 #include <algorithm>
@@ -18,6 +21,7 @@
 
 #include "butterfly/source/lines.hpp"
 #include "butterfly/source/matrix_source.hpp"
+#include "butterfly/structure/levels.hpp"
 
 namespace butterfly::detail {
 
@@ -136,16 +140,48 @@ void measure_lines(SourceLines<Wide<Scalar>> side, const ButterflyMatrix<Scalar>
   }
 }
 
+/// Adds A - B on that grid to the profiles of the columns and of the rows.
+template <class Scalar>
+void scout(const MatrixSource<Scalar>& source, const ButterflyMatrix<Scalar>& b,
+           Index lines_at_once, Random random, int threads, std::array<Profile, 2>& profiles) {
+  constexpr Index most_columns = 64;  // Each costs a product.
+  constexpr Index least_rows = 256;
+  constexpr Index rows_apart = 32;  // The grid then has as many entries as two lines.
+  const StoredForm<Scalar>& form = *Stored::form(b);
+  const Index m = source.rows();
+  const Indices cols =
+      stratified_sample(form.column_order({}), {0, source.cols()}, most_columns, random);
+  Submatrix<Wide<Scalar>> block{
+      stratified_sample(form.row_order({}), {0, m}, std::max(least_rows, m / rows_apart), random),
+      {},
+      {}};
+  for (Index first = 0; first < length(cols); first += lines_at_once) {
+    block.cols.assign(cols.begin() + first,
+                      cols.begin() + std::min(length(cols), first + lines_at_once));
+    source.read(block);
+    const std::vector<Scalar> fitted = form.lines(false, block.cols, threads);
+    for (Index k = 0; k < length(block.cols); ++k) {
+      for (Index i = 0; i < length(block.rows); ++i) {
+        const double rest = squared(block.entries(i, k) -
+                                    Wide<Scalar>(fitted[k * m + block.rows[i]]) * source.scale());
+        profiles[0].difference[block.cols[k]] += rest;
+        profiles[1].difference[block.rows[i]] += rest;
+      }
+    }
+  }
+}
+
 /// From `lines_per_pass` lines in each pass, a multiple of four. Without B, the difference is A.
 template <class Scalar>
 MeanSquares estimate_mean_squares(const MatrixSource<Scalar>& source,
                                   const ButterflyMatrix<Scalar>* b, Index lines_per_pass,
-                                  Random random, int threads) {
+                                  Random random, int threads, bool scouts = false) {
   constexpr int usual_passes = 4;  // Three guided ones home in on a peak from both sides.
   constexpr int most_passes = 16;  // About a quarter of the entries that a sweep reads.
   // A panel of the product for each of two threads. More would only take memory.
   const Index lines_at_once = thread_count(threads) > 1 ? lines_per_pass : 4;
   std::array<Profile, 2> profiles{Profile(source.cols()), Profile(source.rows())};
+  if (scouts && b != nullptr) scout(source, *b, lines_at_once, random.fork(0), threads, profiles);
   MeanSquares means;
   for (int pass = 0; pass < most_passes; ++pass) {
     const bool of_rows = pass % 2 == 1;

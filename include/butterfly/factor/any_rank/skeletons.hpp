@@ -47,11 +47,7 @@ class SkeletonSweep {
         width_(length(trees.cols)),
         takes_nodes_(rules.rank_along_a_line > 0) {}
 
-  /// Whether no column has been dropped on the word of Gauss nodes alone.
-  bool has_checked_all() const { return !took_nodes_; }
-
-  /// Call it once.
-  BlockChain<Field> run(const Tracker& tracker) {
+  BlockChain<Field> run(const Tracker& tracker) && {
     BlockChain<Field> chain{trees_.cols, trees_.rows, {}};
     int level = 0;
     for (;; ++level) {
@@ -76,8 +72,6 @@ class SkeletonSweep {
     std::vector<std::uint32_t> positions;
     std::vector<Field> values;
     std::vector<double> weights;  // The norm of the combination that each column stands for.
-
-    bool is_whole() const { return cols.size() == positions.size(); }
   };
 
   void for_each_block(FunctionRef<void(Index)> task) const {
@@ -145,10 +139,7 @@ class SkeletonSweep {
       }
     });
     double ranks = 0;
-    for (Index b = 0; b < count; ++b) {
-      ranks += static_cast<double>(skeletons_[b].cols.size());
-      took_nodes_ = took_nodes_ || (on_nodes[b >> across] && !skeletons_[b].is_whole());
-    }
+    for (const Skeleton& skeleton : skeletons_) ranks += static_cast<double>(skeleton.cols.size());
     return ranks / static_cast<double>(count);
   }
 
@@ -213,7 +204,7 @@ class SkeletonSweep {
   /// None for a level that dropped no column, whose skeletons then keep the positions that they
   /// have.
   std::optional<BlockFactor<Field>> interpolative_factor() {
-    const auto is_whole = [](const Skeleton& s) { return s.is_whole(); };
+    const auto is_whole = [](const Skeleton& s) { return s.cols.size() == s.positions.size(); };
     if (std::all_of(skeletons_.begin(), skeletons_.end(), is_whole)) return std::nullopt;
     BlockFactor<Field> factor(width_, true);
     Indices numbers;
@@ -276,7 +267,6 @@ class SkeletonSweep {
   int threads_;
   Index width_;
   bool takes_nodes_;
-  bool took_nodes_ = false;
   double stored_ = 0;
   std::vector<Skeleton> skeletons_;  // Row node by row node.
 };
