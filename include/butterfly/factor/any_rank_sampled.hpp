@@ -38,7 +38,9 @@ void factor_any_rank_from_samples(const Request<Scalar>& request, const Orders& 
         source, trees, node, depth, {leeway, rounding_share<Scalar>}, depth_rule, random);
     rank = choice.rank.value_or(0);
     rules.depth = choice.depth;
-    rules.rank_along_a_line = rank;
+    // The order of a tree in a plane jumps now and then, which a few checked blocks may miss.
+    if (!request.geometry.rows || request.geometry.rows->dimension == 1)
+      rules.rank_along_a_line = rank;
   }
   const auto sweep = [&](double own_mean_square, const Context& own) {
     rules.mean_square = own_mean_square;
@@ -57,7 +59,10 @@ void factor_any_rank_from_samples(const Request<Scalar>& request, const Orders& 
   constexpr double caution = 8;
   const double first = leeway / std::max(1, rules.depth) / (rank >= high_rank ? caution : 1);
   const double least = rounding_share<Scalar> * mean_square;
-  const auto turn_careful = [&] { return std::exchange(rules, careful).rank_along_a_line > 0; };
+  const auto turn_careful = [&] {
+    const SkeletonRules before = std::exchange(rules, careful);
+    return before.rank_along_a_line > 0 || before.depth != depth;
+  };
   fit_until_within<Scalar>(request, FactorKind::butterfly, first, least, context, offer, sweep,
                            turn_careful);
 }

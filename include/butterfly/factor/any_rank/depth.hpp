@@ -4,6 +4,7 @@
 // their area, they store less. Depth 0 is a low-rank product.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <limits>
 #include <optional>
@@ -20,6 +21,20 @@ struct DepthChoice {
   std::optional<Index> rank;  ///< None if the smallest blocks are of high rank already.
 };
 
+/// The scalars of a sweep whose blocks all have rank k. One that keeps k of its m inputs stores
+/// k (m - k), and the sweep ends where the row nodes are no larger than the rank.
+inline double storage_of(Index rows, Index cols, int depth, double k) {
+  double inputs = std::ldexp(cols, -depth);
+  double storage = 0;
+  for (int level = 0;; ++level) {
+    const double kept = std::min(k, inputs);
+    storage += std::ldexp(kept * (inputs - kept), depth);
+    if (level == depth || std::ldexp(rows, -level - 1) <= kept)
+      return storage + std::ldexp(static_cast<double>(rows) * kept, depth - level);
+    inputs = 2 * kept;
+  }
+}
+
 struct DepthRule {
   Index probes;       ///< The blocks of its middle level that each depth reads.
   double least_gain;  ///< Over the deepest, which any other must promise.
@@ -31,7 +46,6 @@ DepthChoice cheapest_depth(const EntrySource<Field>& source, const Orders& trees
                            int deepest, Leeway leeway, DepthRule rule, Random& random) {
   constexpr Index side = 40;              // A butterfly of higher rank gains little.
   constexpr double past_the_least = 1.3;  // Beyond the scatter of a forecast.
-  const auto lines = static_cast<double>(trees.rows.size() + trees.cols.size());
   DepthChoice best{deepest, leeway.energy / (deepest + 1), {}};
   double least = std::numeric_limits<double>::infinity();
   double first = least;
@@ -42,6 +56,7 @@ DepthChoice cheapest_depth(const EntrySource<Field>& source, const Orders& trees
       return stratified_sample(of_rows ? trees.rows : trees.cols, span, side, random);
     };
     double k = 0;
+    double highest = 0;
     double mean_square = 0;
     for (Index probe = 0; probe < rule.probes; ++probe) {
       block.rows = some(true, depth / 2);
@@ -54,10 +69,12 @@ DepthChoice cheapest_depth(const EntrySource<Field>& source, const Orders& trees
       const Index rank =
           length(pivoted_qr(columns_of(view_of(block.entries)), mean_square * count, side)) - 1;
       if (rank == side) return best;
+      highest = std::max(highest, static_cast<double>(rank));
       k += static_cast<double>(rank) / static_cast<double>(rule.probes);
     }
-    // The two outer factors, and 2^depth blocks at each level between them.
-    const double storage = lines * k + std::ldexp(k * k * (depth - 1), depth);
+    // Larger blocks must win even at their highest rank, since a few probes may be lucky.
+    const double storage =
+        storage_of(length(trees.rows), length(trees.cols), depth, depth == deepest ? k : highest);
     if (storage > past_the_least * least) break;
     if (depth == deepest) first = storage;
     if (storage > least) continue;

@@ -117,10 +117,10 @@ struct SampledBlock {
   /// What that fit leaves of the block, less what it may. It is checked on more Gauss nodes, since
   /// a fit strays first at the ends.
   double excess_on_nodes(bool is_first_level) const {
-    constexpr Index checked_rows = 40;
+    constexpr Index checked_rows = 28;
     constexpr double agrees = 1.6;  // A fit that holds leaves about half of its leeway.
     const Fit fit = fit_on_nodes(is_first_level);
-    return misfit_on(read_on_nodes(std::max(checked_rows, 3 * fit.rank)), fit) -
+    return misfit_on(read_on_nodes(std::max(checked_rows, 2 * fit.rank)), fit) -
            agrees * boldness * leeway_of(node.count);
   }
 

@@ -7,13 +7,14 @@
 // entries of the last skeletons.
 //
 // Where the rules allow it, each level first tries a few blocks on Gauss nodes. If those fits hold,
-// all blocks are fitted so, unchecked.
+// all blocks are fitted so, unchecked. Once they fail, the rows lie along no line.
 //
 // The sweep in sweep.hpp needs every entry. For that it knows its error, and stores less ("Parts"
 // in docs/benchmarks.md), so a matrix in memory goes there.
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <cstdint>
 #include <numeric>
 #include <optional>
@@ -104,8 +105,13 @@ class SkeletonSweep {
     double entries = 0;              // Each block reads about a square of two skeletons' columns.
     for (const Skeleton& child : before)
       entries += product_of(2 * length(child.cols), 2 * length(child.cols));
-    source_.require_entries(entries * (takes_nodes_ ? 0.5 : 1) *
-                            std::clamp(rules_.depth - level, 1, levels_ahead));
+    // The sweep ends where the row nodes are no larger than the rank.
+    const double rank = std::sqrt(entries / static_cast<double>(skeletons_.size())) / 2;
+    int levels = 1;
+    while (levels < std::min(levels_ahead, rules_.depth - level) &&
+           std::ldexp(length(trees_.rows), -level - levels) > rank)
+      ++levels;
+    source_.require_entries(entries * (takes_nodes_ ? 0.5 : 1) * levels);
     // Two levels of skeletons, each taking about as much again in the heap's bookkeeping.
     const double skeleton_bytes = product_of(4 * length(skeletons_), sizeof(Skeleton));
     source_.require_bytes((stored_ + entries / 2) * sizeof(Field) + skeleton_bytes);
@@ -120,10 +126,9 @@ class SkeletonSweep {
     for_each_block([&](Index b) {
       skeletons_[b] = candidates(before, level, b >> across, b & (power_of_two(across) - 1));
     });
-    const std::vector<bool> on_nodes = row_nodes_that_are_smooth(level);
-    std::vector<Indices> pivots(power_of_two(level));
+    takes_nodes_ = takes_nodes_ && nodes_suffice(level);
+    std::vector<Indices> pivots(takes_nodes_ ? 0 : power_of_two(level));
     parallel_for(length(pivots), threads_, [&](Index r) {
-      if (on_nodes[r]) return;
       tracker.report();
       pivots[r] = block_of(level, widest_block(level, r))
                       .pivot_rows(random_.fork(-1 - power_of_two(level) - r));
@@ -132,10 +137,9 @@ class SkeletonSweep {
       tracker.step(first, count).report();
       for (Index b = first; b < last; ++b) {
         const SampledBlock<Field> block = block_of(level, b);
-        keep(skeletons_[b],
-             on_nodes[b >> across]
-                 ? block.fit_on_nodes(level == 0)
-                 : block.fit_on_sample(pivots[b >> across], random_.fork(level * count + b)));
+        keep(skeletons_[b], takes_nodes_ ? block.fit_on_nodes(level == 0)
+                                         : block.fit_on_sample(pivots[b >> across],
+                                                               random_.fork(level * count + b)));
       }
     });
     double ranks = 0;
@@ -164,29 +168,22 @@ class SkeletonSweep {
     return widest;
   }
 
-  /// Whether the fits on Gauss nodes hold, for a few blocks of these row nodes.
-  bool nodes_suffice(int level, Span row_nodes) const {
-    constexpr Index checked_blocks = 12;
-    const int across = rules_.depth - level;
-    Random random = random_.fork(-1 - (2 + level) * length(skeletons_) - row_nodes.first);
-    const Indices blocks = stratified_indices(row_nodes.count << across, checked_blocks, random);
+  /// Whether the fits on Gauss nodes hold, for a few blocks from all over, and a few of the first
+  /// and of the last row node, where a kernel is often singular.
+  bool nodes_suffice(int level) const {
+    constexpr Index from_all = 24;
+    constexpr Index from_each_end = 6;
+    const Index count = length(skeletons_);
+    const Index in_row_node = count >> level;
+    Random random = random_.fork(-1 - (2 + level) * count);
+    Indices blocks = stratified_indices(count, from_all, random);
+    for (const Index b : stratified_indices(in_row_node, from_each_end, random))
+      blocks.insert(blocks.end(), {b, count - 1 - b});
     std::vector<double> excesses(blocks.size());
     parallel_for(length(blocks), threads_, [&](Index k) {
-      excesses[k] =
-          block_of(level, (row_nodes.first << across) + blocks[k]).excess_on_nodes(level == 0);
+      excesses[k] = block_of(level, blocks[k]).excess_on_nodes(level == 0);
     });
     return std::accumulate(excesses.begin(), excesses.end(), 0.0) <= 0;
-  }
-
-  /// For each row node, whether Gauss nodes stand for it. A kernel is often singular at an end of
-  /// its rows, so the two outer nodes are judged apart. Once the inner ones fail, there is no line.
-  std::vector<bool> row_nodes_that_are_smooth(int level) {
-    const Index count = power_of_two(level);
-    takes_nodes_ = takes_nodes_ && (count <= 2 || nodes_suffice(level, {1, count - 2}));
-    std::vector<bool> smooth(count, takes_nodes_);
-    for (Index r = 0; takes_nodes_ && r < count; r += std::max<Index>(1, count - 1))
-      smooth[r] = nodes_suffice(level, {r, 1});
-    return smooth;
   }
 
   /// Leaves only the skeleton of the candidates.
