@@ -41,10 +41,10 @@ struct Problem {
 /// Rounds cost more with the size, so a small matrix gets more.
 inline double usual_rounds(Index rows, Index cols) {
   constexpr double usual_entries = 1e6;
-  constexpr double usual = 10;      // For that many entries: an attempt from two starts.
+  constexpr double usual = 18;      // For that many entries: an attempt from two starts.
   constexpr double falloff = 0.75;  // A round of a smaller matrix takes about that power less time.
-  constexpr double least = 8;
-  constexpr double most = 160;  // So that a tiny matrix, too, is quickly done.
+  constexpr double least = 18;      // With fewer, the second start may not get its turn.
+  constexpr double most = 160;      // So that a tiny matrix, too, is quickly done.
   return std::clamp(usual * std::pow(usual_entries / product_of(rows, cols), falloff), least, most);
 }
 
