@@ -46,6 +46,7 @@ struct BlockFactor {
   Index rows = 0;
   Index cols;
   bool interpolative;
+  Index covered_rows = 0;  ///< Those of all blocks together.
   Index index_count = 0;
   Index value_count = 0;
   std::vector<Block> blocks;
@@ -61,6 +62,7 @@ struct BlockFactor {
     rows = std::max(rows, block_rows[block_rows.count - 1] + 1);
     if (block_cols == 0 && !interpolative) return;
     blocks.push_back({block_rows, static_cast<int>(block_cols), index_count, value_count});
+    covered_rows += block_rows.count;
     index_count += passed(blocks.back()) + block_cols;
     value_count += block_rows.count * block_cols;
   }

@@ -15,10 +15,13 @@ namespace butterfly::detail {
 inline constexpr bool has_vector_kernel = register_bytes > 0;
 
 /// The coefficients are read once and in order, but too irregularly for the processor to keep
-/// ahead.
+/// ahead. This fetches those that lie some way beyond these bytes.
+template <int Bytes>
 BUTTERFLY_INLINE void prefetch_beyond(const void* values) {
-  constexpr std::uintptr_t ahead = 2048;  // In bytes: about what is read while memory answers.
-  prefetch_ahead(values, ahead);
+  constexpr std::uintptr_t ahead =
+      8192;  // In bytes. A quarter of it left the adjoint a fifth slower.
+  BUTTERFLY_UNROLL
+  for (Index at = 0; at < Bytes; at += cache_line_bytes) prefetch_ahead(values, ahead + at);
 }
 
 /// For one vector, whose elements are interleaved scalars.
@@ -40,7 +43,7 @@ struct VectorKernel {
     [[maybe_unused]] std::array<V, Packs> by_imaginary{};
     for (Index j = 0; j < cols; ++j, values += height) {
       const Real* const x = as_reals(in + indices[j]);
-      prefetch_beyond(values);
+      prefetch_beyond<Packs * sizeof(V)>(values);
       BUTTERFLY_UNROLL
       for (int k = 0; k < Packs; ++k) {
         const V column = load<V>(as_reals(values) + k * lanes);
@@ -79,7 +82,7 @@ struct VectorKernel {
     for (Index j = 0; j < cols; ++j, values += height) {
       V straight{};
       [[maybe_unused]] V crossed{};
-      prefetch_beyond(values);
+      prefetch_beyond<most_packs * sizeof(V)>(values);
       for (Index k = 0; k < count * parts<Scalar>; k += lanes) {
         const V column = load<V>(as_reals(values) + k);
         const V x = load<V>(as_reals(in) + k);
@@ -129,8 +132,9 @@ struct PanelKernel {
   }
 };
 
-/// out += factor in, for the blocks from `first` to `last`.
-template <class Kernel, class Scalar, class Element = typename Kernel::Element>
+/// out += factor in, for the blocks from `first` to `last`, or out = that on their rows.
+template <class Kernel, class Scalar, bool Overwrites = false,
+          class Element = typename Kernel::Element>
 void add_blocks(const BlockFactor<Scalar>& factor, Index first, Index last, const Element* in,
                 Element* out) {
   std::array<Element, Kernel::band> sums;
@@ -143,7 +147,8 @@ void add_blocks(const BlockFactor<Scalar>& factor, Index first, Index last, cons
                       indices + factor.passed(block), in, sums.data());
       for (Index i = 0; i < count; ++i) {
         Element& sum = out[block.rows[top + i]];
-        sum = sum + (factor.interpolative ? sums[i] + in[indices[top + i]] : sums[i]);
+        const Element own = factor.interpolative ? sums[i] + in[indices[top + i]] : sums[i];
+        sum = Overwrites ? own : sum + own;
       }
     }
   }

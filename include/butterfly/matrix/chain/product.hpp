@@ -15,15 +15,17 @@ Element* run_chain(const BlockChain<Scalar>& chain, bool transposed, Element* in
                    int threads) {
   for (Index k = 0, count = length(chain.factors); k < count; ++k, std::swap(in, out)) {
     const BlockFactor<Scalar>& factor = chain.factors[transposed ? k : count - 1 - k];
-    std::fill_n(out, transposed ? factor.cols : factor.rows, Element{});
+    if (transposed || factor.covered_rows < factor.rows)
+      std::fill_n(out, transposed ? factor.cols : factor.rows, Element{});
     if (transposed) {
       add_transposed_blocks<Kernel>(factor, 0, length(factor.blocks), in, out);
       continue;
     }
     const Index blocks = length(factor.blocks);
-    parallel_ranges(
-        blocks, blocks / (1 + factor.value_count / values_per_task) + 1, threads,
-        [&](Index first, Index last) { add_blocks<Kernel>(factor, first, last, in, out); });
+    parallel_ranges(blocks, blocks / (1 + factor.value_count / values_per_task) + 1, threads,
+                    [&](Index first, Index last) {
+                      add_blocks<Kernel, Scalar, true>(factor, first, last, in, out);
+                    });
   }
   return in;
 }
