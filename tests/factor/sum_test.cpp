@@ -109,6 +109,16 @@ TEST_CASE("no result is larger than the SVD, the largest entries or the matrix",
   }
 }
 
+TEST_CASE("under heavy noise, a tolerance just above the SVD's error gets its rank", "[sums]") {
+  for (const Index rank : {1, 2, 4}) {
+    const Matrix<double> a = of_rank<double>(130, 110, 3) + 5 * random_matrix<double>(130, 110, 7);
+    const double tolerance = 1.00001 * std::sqrt(tail_energy(a, rank) / a.squaredNorm());
+    const auto b = factorize(a, summed_within(tolerance)).matrix;
+    CHECK(distance(b.to_dense(), a) <= tolerance);
+    CHECK(detail::ratio(b.bytes(), 8 * rank * (130 + 110)) <= 1.05);
+  }
+}
+
 TEST_CASE("noise that was merely pruned is no structure", "[sums]") {
   Matrix<double> a = random_matrix<double>(150, 150);
   for (const bool has_heavy_tails : {false, true}) {

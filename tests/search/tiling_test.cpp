@@ -18,17 +18,36 @@ Matrix<Scalar> shuffle_of(const Matrix<Scalar>& a, double noise = 0) {
       .matrix;
 }
 
+Matrix<double> kronecker(const Matrix<double>& a, const Matrix<double>& b) {
+  Matrix<double> c(a.rows() * b.rows(), a.cols() * b.cols());
+  for (Index j = 0; j < c.cols(); ++j) {
+    for (Index i = 0; i < c.rows(); ++i)
+      c(i, j) = a(i / b.rows(), j / b.cols()) * b(i % b.rows(), j % b.cols());
+  }
+  return c;
+}
+
 Matrix<double> kronecker_of_normals(const std::vector<std::pair<Index, Index>>& shapes) {
   Matrix<double> a = Matrix<double>::Ones(1, 1);
-  for (const auto& [m, n] : shapes) {
-    const auto b = random_matrix<double>(m, n, m * n);
-    Matrix<double> next(a.rows() * m, a.cols() * n);
-    for (Index j = 0; j < next.cols(); ++j) {
-      for (Index i = 0; i < next.rows(); ++i) next(i, j) = a(i / m, j / n) * b(i % m, j % n);
-    }
-    a = next;
-  }
+  for (const auto& [m, n] : shapes) a = kronecker(a, random_matrix<double>(m, n, m * n));
   return a;
+}
+
+/// -1 on the diagonal and on `width` - 1 beside it, cyclically, and 1 elsewhere.
+Matrix<double> signs(Index n, Index width) {
+  Matrix<double> a(n, n);
+  for (Index k = 0; k < a.size(); ++k) a(k) = (k % n + n - k / n) % n < width ? -1 : 1;
+  return a;
+}
+
+void check_exact_with_no_options(const Matrix<double>& unshuffled, const std::string& radices) {
+  CAPTURE(radices);
+  const Matrix<double> a = shuffle_of(unshuffled);
+  const auto result = factorize(a);
+  CHECK(distance(result.matrix.to_dense(), a) < 1e-14);
+  CHECK_THAT(result.summary(), BUTTERFLY_CONTAINS("radices " + radices + "\n"));
+  const auto x = random_matrix<double>(a.cols(), 1);
+  CHECK(distance(result.matrix.solve(product(a, x)), x) < 1e-9);
 }
 
 }  // namespace
@@ -95,17 +114,26 @@ TEST_CASE("a Kronecker product of rectangles comes back in its cheapest order", 
     const auto result = factorize(b);
     CHECK(distance(result.matrix.to_dense(), b) < 1e-14);
     CHECK(result.matrix.parameter_count() == least);
+    const auto noisy = factorize(shuffle_of(b, 0.01), tiled_within(0.012));
+    CHECK(detail::ratio(noisy.matrix.parameter_count(), least) <= 1.05);
   }
 }
 
-TEST_CASE("entries of two values do not hide a Kronecker square", "[tiling]") {
-  Matrix<double> a(25, 25);
-  for (Index j = 0; j < 25; ++j) {
-    for (Index i = 0; i < 25; ++i) a(i, j) = (i % 5 == j % 5) == (i / 5 == j / 5) ? 1 : -1;
-  }
-  const auto result = factorize(shuffle_of(a));
-  CHECK(distance(result.matrix.to_dense(), shuffle_of(a)) < 1e-14);
-  CHECK_THAT(result.summary(), BUTTERFLY_CONTAINS("radices 5, 5\n"));
+TEST_CASE("entries of two values do not hide a Kronecker product", "[tiling]") {
+  check_exact_with_no_options(kronecker(signs(5, 1), signs(5, 1)), "5, 5");
+  check_exact_with_no_options(kronecker(signs(5, 1), signs(5, 2)), "5, 5");
+  check_exact_with_no_options(kronecker(signs(5, 1), random_matrix<double>(6, 6)), "5, 6");
+  check_exact_with_no_options(kronecker(kronecker(signs(3, 1), signs(5, 2)), signs(7, 3)),
+                              "3, 5, 7");
+}
+
+TEST_CASE("a block diagonal matrix in any order has a tiling", "[tiling]") {
+  check_exact_with_no_options(Matrix<double>::Identity(60, 60), "2, 2, 3, 5");
+  Matrix<double> a = Matrix<double>::Zero(120, 120);
+  for (Index k = 0; k < 6; ++k)
+    a.block(20 * k, 20 * k, 20, 20) =
+        kronecker(random_matrix<double>(4, 4, k), random_matrix<double>(5, 5, k));
+  check_exact_with_no_options(a, "2, 3, 4, 5");
 }
 
 TEST_CASE("rows or columns may be left out, zero or scaled", "[tiling]") {

@@ -14,6 +14,7 @@
 // docs/methods/multiscale.md has the pseudocode.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <numeric>
 #include <utility>
@@ -27,22 +28,27 @@ BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 
 struct Bisection {
-  Indices order;                ///< Of all n nodes. The first ceil(n / 2) are the first half.
+  std::vector<double> keys;     ///< The ceil(n / 2) nodes with the lower ones are the first half.
+  std::vector<float> in_first;  ///< 1 for those, and else 0.
   std::vector<float> to_first;  ///< Each node's weight to the first half.
   double cut;                   ///< The weight between the halves.
 };
 
-/// The nodes with the lower keys are the first half.
-inline Bisection median_bisection(const SimilarityGraph& graph, const std::vector<double>& keys,
-                                  int threads) {
+/// Brings the rest in line with new keys. Only the nodes that change sides cost any weights.
+inline void cut_at_median(Bisection& halves, const SimilarityGraph& graph, int threads) {
   const Index n = graph.size();
-  const Index half = (n + 1) / 2;
-  Bisection halves{first_indices(n), std::vector<float>(n), 0};
-  sort_by_key(halves.order, keys);
-  for (Index k = 0; k < half; ++k) halves.to_first[halves.order[k]] = 1;
-  halves.to_first = graph.times(std::move(halves.to_first), threads);
-  for (Index k = half; k < n; ++k) halves.cut += halves.to_first[halves.order[k]];
-  return halves;
+  std::vector<std::pair<double, Index>> keyed(n);
+  for (Index k = 0; k < n; ++k) keyed[k] = {halves.keys[k], k};
+  const auto median = keyed.begin() + (n - 1) / 2;
+  std::nth_element(keyed.begin(), median, keyed.end());
+  std::vector<float> moves(n);
+  for (Index k = 0; k < n; ++k) {
+    const float side = *median < std::pair{halves.keys[k], k} ? 0 : 1;
+    moves[k] = side - std::exchange(halves.in_first[k], side);
+  }
+  graph.add_times_sparse(moves, halves.to_first, threads);
+  halves.cut = 0;
+  for (Index k = 0; k < n; ++k) halves.cut += (1 - halves.in_first[k]) * halves.to_first[k];
 }
 
 /// The two eigenvectors of S W S that follow `leading`, where S = diag(scales) = D^-1/2.
@@ -82,7 +88,7 @@ inline Matrix<double> slowest_eigenvectors(const SimilarityGraph& graph,
 /// The nodes, at least three, in an order whose first ceil(n / 2) are one half.
 inline Indices spectral_bisection(const SimilarityGraph& graph, Context& context) {
   constexpr int directions = 8;        // Any direction is within 12 degrees of one of them.
-  constexpr int most_refinements = 4;  // Each costs a product. Half the cost of the directions.
+  constexpr int most_refinements = 4;  // Later ones move next to no nodes.
   const Index n = graph.size();
   const std::vector<float> degrees = graph.times(std::vector<float>(n, 1), context.threads);
   const double volume = std::accumulate(degrees.begin(), degrees.end(), 0.0);
@@ -96,26 +102,31 @@ inline Indices spectral_bisection(const SimilarityGraph& graph, Context& context
   }
   const Matrix<double> plane = slowest_eigenvectors(graph, scales, leading, context);
 
-  std::vector<double> keys(n);  // While all are equal, they give the present order.
-  Bisection best = median_bisection(graph, keys, context.threads);
+  // While all keys are equal, they give the present order.
+  Bisection next{std::vector<double>(n), std::vector<float>(n), std::vector<float>(n), 0};
+  cut_at_median(next, graph, context.threads);
+  Bisection best = next;
   const auto take_if_lighter = [&] {
-    Bisection next = median_bisection(graph, keys, context.threads);
+    cut_at_median(next, graph, context.threads);
     if (next.cut >= best.cut) return false;
-    best = std::move(next);
+    best = next;
     return true;
   };
   for (int turn = 0; turn < directions; ++turn) {
     const double x = std::cos(pi * turn / directions);
     const double y = std::sin(pi * turn / directions);
-    for (Index k = 0; k < n; ++k) keys[k] = scales[k] * (x * plane(k, 0) + y * plane(k, 1));
+    for (Index k = 0; k < n; ++k) next.keys[k] = scales[k] * (x * plane(k, 0) + y * plane(k, 1));
     take_if_lighter();
   }
+  next = best;
   for (int round = 0; round < most_refinements; ++round) {
     // The weight to the second half, less that to the first.
-    for (Index k = 0; k < n; ++k) keys[k] = degrees[k] - 2 * best.to_first[k];
+    for (Index k = 0; k < n; ++k) next.keys[k] = degrees[k] - 2 * best.to_first[k];
     if (!take_if_lighter()) break;
   }
-  return std::move(best.order);
+  Indices order = first_indices(n);
+  sort_by_key(order, best.keys);
+  return order;
 }
 
 }  // namespace butterfly::detail

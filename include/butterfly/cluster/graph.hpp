@@ -79,6 +79,17 @@ class SimilarityGraph {
     return x;
   }
 
+  /// y += W x, for an x with few entries that are not zero.
+  void add_times_sparse(const std::vector<float>& x, std::vector<float>& y, int threads) const {
+    if (!is_whole()) {
+      std::vector<float> image = times(x, threads);
+      return add_multiple<float>({y.data(), 0}, 1, {image.data(), 0}, size());
+    }
+    for (Index k = 0; k < size(); ++k) {
+      if (x[k] != 0) add_multiple<float>({y.data(), 0}, x[k], column(weights_, k), size());
+    }
+  }
+
  private:
   Matrix<float> weights_;
   std::vector<float> inverse_sums_;  // Of the landmarks' columns.

@@ -36,6 +36,10 @@ inline double product_of(Index a, Index b) {
   return static_cast<double>(a) * static_cast<double>(b);
 }
 
+inline double ratio(Index numerator, Index denominator) {
+  return static_cast<double>(numerator) / static_cast<double>(denominator);
+}
+
 /// The nearest Index to a count that may be too large for one.
 constexpr Index saturated(double count) {
   constexpr Index most = std::numeric_limits<Index>::max();

@@ -100,14 +100,14 @@ class AnyRankFactorizer {
     double least = within_tolerance(first.levels).scalars;
     if (least > as_foretold * first.storage) {
       for (int depth = start + 1; depth <= deepest_; ++depth) {
-        const double scalars = scalars_at_depth(depth);
+        const double scalars = outcome_at(depth).scalars;
         if (scalars >= least && std::isfinite(least)) break;
         least = scalars;
       }
     } else if (start != wanted) {
       const double scalars = within_tolerance(favourite.levels).scalars;
       if (scalars > as_foretold * favourite.storage && wanted + 1 < start) {
-        scalars_at_depth(wanted + 1);
+        outcome_at(wanted + 1);
       }
     }
   }
@@ -121,24 +121,21 @@ class AnyRankFactorizer {
     if (is_hopeless(usual)) return;
     double least = within_tolerance(usual.levels).bytes;
     if (std::isfinite(least) && least > within_reach * static_cast<double>(bytes_to_beat_)) return;
-    const auto bytes_at = [&](int depth) {
-      return depth < 0 || depth > deepest_
-                 ? std::numeric_limits<double>::infinity()
-                 : within_tolerance(survey_.storage_at(depth, allowance_).levels).bytes;
-    };
     // Where the smaller blocks are nearly as good, the larger ones are worse.
-    double bytes = bytes_at(start + 1);
+    double bytes = outcome_at(start + 1).bytes;
     if (bytes >= least && bytes <= within_reach * least) return;
     const int step = bytes < least ? 1 : -1;
     for (int depth = step > 0 ? start + 2 : start - 1;; depth += step) {
       least = std::min(least, bytes);
-      bytes = bytes_at(depth);
+      bytes = outcome_at(depth).bytes;
       if (bytes >= least) return;
     }
   }
 
-  double scalars_at_depth(int depth) {
-    return within_tolerance(survey_.storage_at(depth, allowance_).levels).scalars;
+  Outcome outcome_at(int depth) {
+    constexpr double never = std::numeric_limits<double>::infinity();
+    if (depth < 0 || depth > deepest_) return {never, never, never};
+    return within_tolerance(survey_.storage_at(depth, allowance_).levels);
   }
 
   /// Sweeps. The storage is infinite if the tolerance is missed.

@@ -106,6 +106,35 @@ Terms<Scalar> interpolative_terms(const LowRank<Scalar>& fit, Index rank, RealOf
   return terms;
 }
 
+/// The least rank at which a fit leaves out no more than that, or one more than it has.
+template <class Scalar>
+Index rank_within(const LowRank<Scalar>& fit, double allowance) {
+  Index rank = 1;
+  while (rank <= fit.rank() && fit.energy_beyond(rank) > allowance) ++rank;
+  return rank;
+}
+
+/// Under heavy noise the pivots miss some of the leading directions. Power steps find those, for as
+/// long as they may still spare a share of the rank that is worth the work.
+template <class Scalar>
+void sharpen(LowRank<Scalar>& fit, Scaled<Scalar> a, double allowance, const Context& context) {
+  constexpr int most_steps = 48;
+  constexpr double worth = 1.02;
+  constexpr double steps_ahead = 12;  // All later steps gain less than so many times the last.
+  LowRankFitter<Scalar> fitter(context.threads);
+  for (int step = 0; step < most_steps; ++step) {
+    const auto lower = static_cast<Index>(std::ceil(rank_within(fit, allowance) / worth)) - 1;
+    if (lower == 0) return;
+    context.tracker.report();
+    const double before = fit.energy_beyond(lower);
+    const Columns<Scalar> whole = whole_copy(a);
+    fitter.pick_by_power_step(whole, fit);
+    fit = fitter.fit_picked(whole, near_svd);
+    const double after = fit.energy_beyond(lower);
+    if (!(after - steps_ahead * (before - after) <= allowance)) return;
+  }
+}
+
 /// Offers the truncated SVD, or nearly, if its rank is at most `most`. The request has a tolerance.
 template <class Scalar>
 void offer_low_rank(const Request<Scalar>& request, Index most, const Context& context,
@@ -115,7 +144,8 @@ void offer_low_rank(const Request<Scalar>& request, Index most, const Context& c
   constexpr double slack = 1.04;  // The scatter of the bound, and a gain that is worth the work.
   const MatrixSource<Scalar>& source = request.source;
   const Scaled<Scalar> a = source.scaled();
-  const double allowance = allowance_of(request);
+  // One direction more can be a large share of the bytes, so next to nothing is held back.
+  const double allowance = allowance_of(request, 1 - least_trusted_error<Scalar>);
   const double affordable =
       bytes_worth_trying(request) / product_of(source.rows() + source.cols(), sizeof(Scalar));
   most = std::min(most, static_cast<Index>(affordable));
@@ -128,18 +158,18 @@ void offer_low_rank(const Request<Scalar>& request, Index most, const Context& c
   const Index steps = side <= small_side ? side : most + most / 2 + 8;
   if (2 * steps < std::max(source.rows(), source.cols())) {
     const Columns<Scalar> sample = spread_sample(a, 2 * steps, context.random);
-    const std::vector<double> left = pivoted_qr(sample, 0, steps);
+    const std::vector<double> left = pivoted_qr<Scalar>(sample, 0, steps, nullptr, context.threads);
     if (left.back() * source.energy() > tightening * allowance * left.front()) return;
   }
   context.tracker.report();
   const Columns<Scalar> whole = whole_copy(a);
-  LowRankFitter<Scalar> fitter;
-  // The rotations cost most, so a first fit without them shows whether they could suffice.
-  if (pivoted_qr(whole_copy(a), allowance, steps).back() > tightening * allowance) return;
+  LowRankFitter<Scalar> fitter(context.threads);
+  if (fitter.pick_by_pivots(whole, allowance / tightening, steps) > tightening * allowance) return;
   context.tracker.report();
-  const LowRank<Scalar> fit = fitter.fit(whole, allowance / tightening, steps, near_svd);
-  Index rank = 1;
-  while (rank < fit.rank() && fit.energy_beyond(rank) > allowance) ++rank;
+  LowRank<Scalar> fit = fitter.fit_picked(whole, near_svd);
+  if (fit.residual > allowance / tightening && fit.rank() == steps && steps < side)
+    sharpen(fit, a, allowance, context);
+  const Index rank = rank_within(fit, allowance);
   if (rank > fit.rank() || rank == source.cols()) return;
   Terms<Scalar> terms = interpolative_terms(fit, rank, a.scale);
   if (!std::all_of(terms.left.values.begin(), terms.left.values.end(), is_finite<Scalar>)) return;

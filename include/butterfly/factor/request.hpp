@@ -41,6 +41,7 @@ struct Request {
   const MatrixSource<Scalar>& source;
   Goal goal;
   const Options& options;
+  bool has_known_trees = false;
   /// The points of the rows and columns, as far as they are known or were found.
   Geometry geometry{};
   /// Of a candidate that already meets the tolerance, so that hopeless work can be left out.
@@ -49,11 +50,20 @@ struct Request {
   mutable std::shared_ptr<Terms<Scalar>> spikes{};
 };
 
-/// The scaled energy that the request's tolerance lets a fit leave out.
+/// Whether a candidate that meets the tolerance is far below the dense matrix. Only such a one says
+/// anything of what other searches may find.
 template <class Scalar>
-double allowance_of(const Request<Scalar>& request) {
-  constexpr double spent = 0.998;  // The rest is held back for rounding.
-  constexpr double loosest = 2;    // Anything above 1 allows the zero operator.
+bool has_compact_rival(const Request<Scalar>& request) {
+  constexpr double compact_share = 0.125;
+  return static_cast<double>(request.bytes_to_beat) <=
+         compact_share * request.source.entry_count() * sizeof(Scalar);
+}
+
+/// The scaled energy that the request's tolerance lets a fit leave out. What is not `spent` of it
+/// is held back for rounding.
+template <class Scalar>
+double allowance_of(const Request<Scalar>& request, double spent = 0.998) {
+  constexpr double loosest = 2;  // Anything above 1 allows the zero operator.
   const double share = spent * squared(std::min(*request.goal.tolerance, loosest));
   return std::max(0.0, share - squared(rounding_error<Scalar>)) * request.source.energy();
 }

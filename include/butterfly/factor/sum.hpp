@@ -47,10 +47,12 @@ class SumFitter {
     Terms<Scalar> start{source_.rows(), source_.cols()};
     if (trees_ != nullptr) start.sparse = outvoted();
     if (!start.sparse.values.empty() && succeeds_from(start)) return;
-    rest_.reset(a_.view);
+    rest_.reset();
     start = spikes_of(request_, rest_);
     if (trees_ == nullptr && start.rank() == 0) return;
-    const SparseTerm<Scalar> outliers = outliers_of(rest_);
+    const SparseTerm<Scalar> outliers =
+        sparse_term_of(rest_.scaled().view,
+                       outliers_of(rest_.scaled(), energy_of(rest_.scaled()), context_.threads));
     if (start.rank() > 0 && succeeds_from(start)) return;
     if (trees_ == nullptr) return;
     start.sparse = outliers;
@@ -78,7 +80,7 @@ class SumFitter {
   /// Leaves in `rest_` the matrix without the butterfly and the low-rank term.
   void refit(Index rank) {
     if (trees_ != nullptr) {
-      rest_.reset(a_.view);
+      rest_.reset();
       rest_.subtract(terms_.sparse);
       rest_.subtract_low_rank(terms_);
       const DenseSource<Scalar> part(rest_.scaled().view);
@@ -87,12 +89,12 @@ class SumFitter {
                                         : swept_tiling(part, *trees_, context_);
       terms_.butterfly = Stored::shared_form(fit.matrix);
     }
-    rest_.reset(a_.view);
+    rest_.reset();
     if (terms_.butterfly) rest_.subtract(*terms_.butterfly, context_);
     if (rank == 0) return;
     Remainder<Scalar> part = rest_;
     part.subtract(terms_.sparse);
-    fit_low_rank(terms_, part.scaled(), rank);
+    fit_low_rank(terms_, part.scaled(), rank, context_.threads);
     rest_.subtract_low_rank(terms_);
   }
 
@@ -110,20 +112,20 @@ class SumFitter {
       context_.tracker.report();
       const bool has_guess = round == 0 && !terms_.sparse.values.empty();
       refit(rank);
-      EntryList large = entries_above(rest_.scaled(), threshold);
+      EntryList large = entries_above(rest_.scaled(), threshold, context_.threads);
       if (has_guess) {
         // The guess stands as far as its entries are above all others.
         Remainder<Scalar> others = rest_;
         others.subtract(terms_.sparse);
-        threshold = entries_above(others.scaled(), threshold).largest_lost;
-        large = entries_above(rest_.scaled(), threshold);
+        threshold = entries_above(others.scaled(), threshold, context_.threads).largest_lost;
+        large = entries_above(rest_.scaled(), threshold, context_.threads);
       }
       bool has_stalled = large.lost > progress * lost;
       const double floor = bulk * large.lost / source_.entry_count();
       if (has_stalled && large.largest_lost > floor) {
         const double before = large.lost;
         threshold = std::max(large.largest_lost / fall, floor);
-        large = entries_above(rest_.scaled(), threshold);
+        large = entries_above(rest_.scaled(), threshold, context_.threads);
         has_stalled = threshold == floor && large.lost > progress * before;
       }
       lost = large.lost;
@@ -175,18 +177,6 @@ class SumFitter {
   Remainder<Scalar> rest_;
   Terms<Scalar> terms_{};
 };
-
-/// Then its largest entries are the better form, and any tiling fits it by chance.
-template <class Scalar>
-bool is_mostly_zero(View<Scalar> a, Random random) {
-  constexpr Index draws = 128;
-  Index zeros = 0;
-  for (Index k = 0; k < draws; ++k) {
-    const Index i = random.below(a.rows);
-    zeros += a(i, random.below(a.cols)) == Scalar{0} ? 1 : 0;
-  }
-  return 8 * zeros >= 7 * draws;
-}
 
 /// The request has a tolerance, and the trees are a tiling's or the rank-one model's.
 template <class Scalar>

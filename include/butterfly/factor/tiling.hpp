@@ -85,7 +85,7 @@ inline bool is_worth_tiling(const Orders& trees) {
 }
 
 /// A loose tolerance lets some uneven tiling fit any smooth kernel, which other forms store in
-/// less.
+/// less. Where neither a tolerance nor known trees have asked for one, it must be exact.
 template <class Scalar>
 void offer_tiling(const Request<Scalar>& request, const Orders& trees, Candidate<Scalar> found,
                   Offer<Scalar> offer) {
@@ -93,7 +93,8 @@ void offer_tiling(const Request<Scalar>& request, const Orders& trees, Candidate
       largest_radix(trees.levels) <= largest_plain_radix &&
       found.misfit.error_bound <= request.goal.tolerance.value_or(single_precision_error) &&
       (found.misfit.error <= single_precision_error || has_square_blocks(trees.levels));
-  offer(std::move(found));
+  if (found.is_conclusive || request.goal.tolerance || request.has_known_trees)
+    offer(std::move(found));
 }
 
 template <class Scalar>

@@ -34,10 +34,6 @@ gallery::Case<Scalar> tabulate(const char* function, Index n, const Entry& entry
   return {std::move(a), ClusterTree::natural(n), ClusterTree::natural(n)};
 }
 
-inline double ratio(Index numerator, Index denominator) {
-  return static_cast<double>(numerator) / static_cast<double>(denominator);
-}
-
 /// exp(2 pi i turns).
 inline std::complex<double> turn(double turns) {
   return std::polar(1.0, 2 * pi * (turns - std::round(turns)));

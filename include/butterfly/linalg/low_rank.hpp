@@ -54,25 +54,52 @@ inline constexpr JacobiRule exact_svd{30, 1e-24};
 template <class Scalar>
 class LowRankFitter {
  public:
+  LowRankFitter() = default;
+  explicit LowRankFitter(int threads) : threads_(threads) {}
+
   /// Takes directions until the residual is at most `enough`, or there are `most`. Spoils the
   /// block.
   LowRank<Scalar> fit(const Columns<Scalar>& block, double enough, Index most, JacobiRule rule) {
+    pick_by_pivots(block, enough, most);
+    return fit_picked(block, rule);
+  }
+
+  /// The first step of `fit`. Returns a bound on the residual.
+  double pick_by_pivots(const Columns<Scalar>& block, double enough, Index most) {
     copy_.reset(block.rows(), block.count());
     for (Index j = 0; j < block.count(); ++j) copy_.assign(j, block[j]);
-    const Index rank = length(pivoted_qr(copy_, enough, most, &directions_)) - 1;
-    weights_.resize(block.count());
-    energies_.resize(rank);
+    const std::vector<double> left = pivoted_qr(copy_, enough, most, &directions_, threads_);
+    energies_.resize(left.size() - 1);
+    return left.back();
+  }
+
+  /// In its place, a step of the power method from an earlier fit of the same block. That helps
+  /// where the singular values fall too slowly for pivots to show the leading directions.
+  void pick_by_power_step(const Columns<Scalar>& block, const LowRank<Scalar>& earlier) {
+    directions_.reset(block.count(), earlier.rank());
+    energies_.resize(earlier.rank());
+    for (Index j = 0; j < block.count(); ++j) {
+      for (Index k = 0; k < earlier.rank(); ++k)
+        directions_[k].set(j, dot(earlier.images[k], block[j], block.padded()));
+    }
+  }
+
+  /// The other steps of `fit`. Spoils the block.
+  LowRank<Scalar> fit_picked(const Columns<Scalar>& block, JacobiRule rule) {
+    const Index rank = length(energies_);
+    weights_.resize(rank);
     copy_.reset(block.rows(), rank);
-    for (Index k = 0; k < rank; ++k) {
-      orthonormalize(k);
-      for (Index j = 0; j < block.count(); ++j) weights_[j] = directions_[k].get(j);
-      energies_[k] = add_combination(copy_[k], block, weights_.data(), block.count());
-    }
+    for (Index k = 0; k < rank; ++k) orthonormalize(k);
+    const int team = threads_for(block.rows() * block.count(), threads_);
+    parallel_ranges(rank, team == 1 ? rank + 1 : 1, team, [&](Index first, Index last) {
+      std::vector<Scalar> weights(block.count());
+      for (Index k = first; k < last; ++k) {
+        for (Index j = 0; j < block.count(); ++j) weights[j] = directions_[k].get(j);
+        energies_[k] = add_combination(copy_[k], block, weights.data(), block.count());
+      }
+    });
     LowRank<Scalar> result{{block.rows(), rank}, {block.count(), rank}, {}, 0};
-    for (Index j = 0; j < block.count() && rank < block.count(); ++j) {
-      for (Index k = 0; k < rank; ++k) weights_[k] = -conjugate(directions_[k].get(j));
-      result.residual += add_combination(block[j], copy_, weights_.data(), rank);
-    }
+    if (rank < block.count()) result.residual = take_out_images(block);
     for (int sweep = 0; sweep < rule.most_sweeps; ++sweep) {
       if (!rotate_pairs(rule.least_squared_cosine)) break;
     }
@@ -89,6 +116,19 @@ class LowRankFitter {
   }
 
  private:
+  /// Returns the energy that is left.
+  double take_out_images(const Columns<Scalar>& block) const {
+    std::vector<double> left(block.count());
+    for_column_ranges(block, threads_, [&](Index first, Index last) {
+      std::vector<Scalar> weights(copy_.count());
+      for (Index j = first; j < last; ++j) {
+        for (Index k = 0; k < copy_.count(); ++k) weights[k] = -conjugate(directions_[k].get(j));
+        left[j] = add_combination(block[j], copy_, weights.data(), copy_.count());
+      }
+    });
+    return std::accumulate(left.begin(), left.end(), 0.0);
+  }
+
   void orthonormalize(Index k) {
     const Planar<Scalar> line = directions_[k];
     const Index n = directions_.padded();
@@ -131,6 +171,7 @@ class LowRankFitter {
     return rotated;
   }
 
+  int threads_ = 1;
   Columns<Scalar> copy_;  // Of the block, and later the images.
   Columns<Scalar> directions_;
   std::vector<Scalar> weights_;

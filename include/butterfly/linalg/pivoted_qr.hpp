@@ -12,16 +12,25 @@
 #include <numeric>
 #include <vector>
 
+#include "butterfly/detail/threads.hpp"
 #include "butterfly/linalg/columns.hpp"
 
 namespace butterfly::detail {
+
+/// Calls task(first, last) on ranges of the columns, which threads share if the block is large.
+template <class Scalar, class Task>
+void for_column_ranges(const Columns<Scalar>& block, int threads, const Task& task) {
+  constexpr Index step = 32;
+  if (threads_for(block.rows() * block.count(), threads) == 1) return task(0, block.count());
+  parallel_ranges(block.count(), step, threads, task);
+}
 
 /// Takes steps until at most `enough` of the energy is left or
 /// `most` steps are done. Returns what is left after 0, 1, 2, ... steps, and spoils the block.
 /// Column k of `rows`, if given, becomes the conjugate of row k of the triangular factor.
 template <class Scalar>
 std::vector<double> pivoted_qr(const Columns<Scalar>& block, double enough, Index most,
-                               Columns<Scalar>* rows = nullptr) {
+                               Columns<Scalar>* rows = nullptr, int threads = 1) {
   const Index n = block.padded();
   most = std::min({most, block.rows(), block.count()});
   if (rows != nullptr) rows->reset(block.count(), most);
@@ -38,13 +47,15 @@ std::vector<double> pivoted_qr(const Columns<Scalar>& block, double enough, Inde
     set_multiple(unit, from_parts<Scalar>(1 / norm, 0), unit, n);
     if (rows != nullptr) (*rows)[step].set(pivot, from_parts<Scalar>(norm, 0));
     energies[pivot] = 0;
-    for (Index j = 0; j < block.count(); ++j) {
-      if (energies[j] == 0) continue;
-      const Planar<Scalar> line = block[j];
-      const Scalar along = dot(line, unit, n);
-      if (rows != nullptr) (*rows)[step].set(j, conjugate(along));
-      energies[j] = set_difference(line, line, along, unit, n);
-    }
+    for_column_ranges(block, threads, [&](Index first, Index last) {
+      for (Index j = first; j < last; ++j) {
+        if (energies[j] == 0) continue;
+        const Planar<Scalar> line = block[j];
+        const Scalar along = dot(line, unit, n);
+        if (rows != nullptr) (*rows)[step].set(j, conjugate(along));
+        energies[j] = set_difference(line, line, along, unit, n);
+      }
+    });
     left.push_back(std::accumulate(energies.begin(), energies.end(), 0.0));
   }
   return left;

@@ -44,14 +44,16 @@ class Contest {
   /// With known trees there is no search. There is always a winner, if only the zero operator.
   Winner<Scalar> run(const std::optional<KnownTrees>& known_trees) && {
     bool ran_out_of_budget = false;
+    request_.has_known_trees = known_trees.has_value();
     if (known_trees) request_.geometry = known_trees->geometry;
     try {
       if (source_.in_memory() == nullptr && context_.tracker.cancelled()) throw Cancelled();
       if (source_.in_memory() == nullptr) (void)source_.scale();  // Before any threads race for it.
       locate();
       if (known_trees) {
-        factor({known_trees->orders, true, true, /*suits_plain_forms=*/true},
-               context_.tracker.part(0, 1, "factoring"));
+        Proposal known{known_trees->orders};
+        known.suits_plain_forms = true;
+        factor(std::move(known), context_.tracker.part(0, 1, "factoring"));
       } else {
         search();
       }
@@ -85,7 +87,8 @@ class Contest {
             proposals_,
             best_ && meets_tolerance(request_.goal, score_of(*best_)) ? std::optional(best_->kind)
                                                                       : std::nullopt,
-            best_ && best_->is_conclusive};
+            best_ && best_->is_conclusive,
+            has_compact_rival(request_)};
   }
 
   bool is_over() const {
@@ -138,10 +141,8 @@ class Contest {
   }
 
   bool is_new(const Proposal& proposal) const {
-    return std::none_of(proposals_.begin(), proposals_.end(), [&](const Proposal& earlier) {
-      return earlier.suits_rank_one && earlier.suits_any_rank && earlier.suits_one_butterfly &&
-             (earlier.suits_sum || !proposal.suits_sum) && earlier.trees == proposal.trees;
-    });
+    return std::none_of(proposals_.begin(), proposals_.end(),
+                        [&](const Proposal& earlier) { return earlier.covers(proposal); });
   }
 
   BUTTERFLY_OUTLINE void factor(Proposal proposal, const Tracker& stretch) {
@@ -152,13 +153,7 @@ class Contest {
     if (source_.in_memory() != nullptr) until_cancelled([&] { stretch.report(); });
     const bool finishes = stretch.cancelled() && source_.in_memory() != nullptr && !best_;
     const auto offer = [&](Candidate<Scalar> candidate) {
-      if (current.must_be_conclusive && candidate.kind == FactorKind::tiling &&
-          !candidate.is_conclusive)
-        return;
-      // A tiling has its own rule, and a sum's terms say nothing of its trees.
-      if (candidate.kind != FactorKind::tiling && candidate.kind != FactorKind::sum &&
-          !candidate.matrix.has_direct_solve())
-        candidate.is_conclusive = is_exact_and_small(request_.goal, candidate);
+      candidate.is_conclusive = is_conclusive(request_.goal, candidate);
       if (consider(std::move(candidate))) winner_ = length(proposals_) - 1;
     };
     for (Index k = 0; k < length(tables_.factorizer_rows) && !is_over(); ++k) {

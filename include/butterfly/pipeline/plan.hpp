@@ -39,6 +39,7 @@ struct Situation {
   const Proposals& proposals;        ///< So far. A factorizer's is the last.
   std::optional<FactorKind> within;  ///< Of the best candidate, if it meets a tolerance.
   bool is_settled;                   ///< Whether the best candidate is conclusive.
+  bool is_compact;  ///< Whether it meets a tolerance, and is far below the dense matrix.
 
   bool asks(Method asked) const { return method == asked; }
   /// The paper's model is all that is wanted.
@@ -51,6 +52,10 @@ struct Situation {
   }
   /// Whether a search that the user has not named is worth its time.
   bool is_open() const { return asks(Method::automatic) && !wants_rank_one() && !is_settled; }
+  /// A second term would have hidden a tiling.
+  bool may_hide_a_sum() const {
+    return is_open() && allows_any_form() && !(within == FactorKind::tiling && is_compact);
+  }
   const Proposal& proposal() const { return proposals.back(); }
 };
 
@@ -88,17 +93,17 @@ Proposals given_order_search(const Request<Scalar>& request, const Proposals& /*
                              const Context& /*context*/) {
   Proposals given(1);
   given[0].trees = given_order(request.source.rows(), request.source.cols());
+  given[0].suits_sum = false;
   return given;
 }
 
 /// Fitting a sum to any order takes as long as a search, so it takes signs of one.
 template <class Scalar>
-Proposals given_order_in_memory(const Request<Scalar>& request, const Proposals& earlier,
-                                const Context& context) {
+Proposals given_order_of_a_sum(const Request<Scalar>& request, const Proposals& earlier,
+                               const Context& context) {
+  if (!given_order_may_suit_a_sum(request, context.random)) return {};
   Proposals given = given_order_search(request, earlier, context);
-  given[0].suits_sum = request.goal.tolerance &&
-                       has_rank_one_shape(request.source.rows(), request.source.cols()) &&
-                       given_order_may_suit_a_sum(request, context.random);
+  given[0].suits_sum = true;
   return given;
 }
 
@@ -106,7 +111,8 @@ template <class Scalar>
 Proposals no_search(const Request<Scalar>& request, const Proposals& earlier,
                     const Context& context) {
   Proposals given = given_order_search(request, earlier, context);
-  given[0] = {std::move(given[0].trees), false, false, /*suits_plain_forms=*/true};
+  given[0].suits_rank_one = given[0].suits_any_rank = false;
+  given[0].suits_plain_forms = true;
   return given;
 }
 
@@ -128,7 +134,7 @@ inline bool multiscale_runs(const Situation& s) {
 /// known trees do, which is why no result is worse than with it. It comes last, because a final
 /// candidate makes it needless, and factoring a shuffled order can be costly.
 template <class Scalar>
-constexpr std::array<SearchRow<Scalar>, 18> searches{{
+constexpr std::array<SearchRow<Scalar>, 19> searches{{
     {Needs::samples, [](const Situation& s) { return s.has_rank_one_shape; },  //
      exact_search<Scalar>, Method::automatic, 0.5, 0.6},
     {Needs::samples,
@@ -155,10 +161,10 @@ constexpr std::array<SearchRow<Scalar>, 18> searches{{
        return s.is_open() && s.goal.tolerance && s.within != FactorKind::tiling;
      },
      noisy_tiling_search<Scalar>, Method::nested, 0.02, 0.5},
-    {Needs::memory, [](const Situation& s) { return s.is_open() && s.allows_any_form(); },
-     deflated_search<Scalar>, Method::automatic, 0.1, 0.5},
-    {Needs::memory, [](const Situation& s) { return s.is_open() && s.allows_any_form(); },
-     clipped_search<Scalar>, Method::automatic, 0.1, 0.5},
+    {Needs::memory, [](const Situation& s) { return s.may_hide_a_sum(); }, deflated_search<Scalar>,
+     Method::automatic, 0.1, 0.5},
+    {Needs::memory, [](const Situation& s) { return s.may_hide_a_sum(); }, clipped_search<Scalar>,
+     Method::automatic, 0.1, 0.5},
     // A real transform also has an exact tiling, uneven and far larger.
     {Needs::memory,
      [](const Situation& s) {
@@ -174,7 +180,13 @@ constexpr std::array<SearchRow<Scalar>, 18> searches{{
      WhenLate::returns_at_once},
     {Needs::memory, [](const Situation& s) { return s.asks(Method::alternating); },
      alternating_search<Scalar>, Method::alternating, 1, 0.95, WhenLate::returns_at_once},
-    {Needs::memory, given_order_competes, given_order_in_memory<Scalar>, Method::automatic, 1, 0},
+    {Needs::memory,
+     [](const Situation& s) {
+       return given_order_competes(s) && s.allows_any_form() && s.has_rank_one_shape &&
+              !s.is_settled;
+     },
+     given_order_of_a_sum<Scalar>, Method::automatic, 0.5, 0},
+    {Needs::memory, given_order_competes, given_order_search<Scalar>, Method::automatic, 1, 0},
     {Needs::samples, [](const Situation& s) { return given_order_competes(s) && !s.is_settled; },
      given_order_search<Scalar>, Method::automatic, 1, 0},
 }};
@@ -188,15 +200,14 @@ inline bool any_rank_applies(const Situation& s) {
   return !s.wants_rank_one() && s.proposal().suits_any_rank && !tiling_will_do;
 }
 
-/// Beside a sharp diagonal, the tiling search finds uneven levels that explain nothing.
+/// A sum takes many sweeps, so uneven levels must explain much before they get them.
 inline bool sum_applies(const Situation& s) {
-  if (s.geometry.has_sharp_diagonal && has_levels(s) &&
-      !has_square_blocks(s.proposal().trees.levels))
-    return false;
-  return s.allows_any_form() && !s.is_settled &&
-         (has_levels(s)
-              ? s.within != FactorKind::tiling
-              : s.has_rank_one_shape && s.proposal().suits_rank_one && s.proposal().suits_sum);
+  const Proposal& p = s.proposal();
+  if (!s.allows_any_form() || s.is_settled) return false;
+  if (!has_levels(s)) return s.has_rank_one_shape && p.suits_rank_one && p.suits_sum;
+  return s.within != FactorKind::tiling &&
+         (has_square_blocks(p.trees.levels) ||
+          (is_far_below_dense(p.trees) && !s.geometry.has_sharp_diagonal));
 }
 
 inline bool grid_applies(const Situation& s) {

@@ -53,6 +53,16 @@ bool is_exact_and_small(const Goal& goal, const Candidate<Scalar>& candidate) {
                         product_of(std::max(b.rows(), b.cols()), full_depth(b.rows(), b.cols()));
 }
 
+/// Whether no search for other trees is worth its time. The factorizers of tilings and sums know
+/// that best, as the size of a sum's terms says nothing of its trees.
+template <class Scalar>
+bool is_conclusive(const Goal& goal, const Candidate<Scalar>& candidate) {
+  const bool has_own_rule = candidate.kind == FactorKind::tiling ||
+                            candidate.kind == FactorKind::sum ||
+                            candidate.matrix.has_direct_solve();
+  return has_own_rule ? candidate.is_conclusive : is_exact_and_small(goal, candidate);
+}
+
 /// The rank-one form ends the search once it meets the tolerance, or without one is exact. It is
 /// then kept even if another form would take fewer bytes, since users count on its `solve`.
 inline bool is_final(const Goal& goal, const Score& score, double exact_error) {

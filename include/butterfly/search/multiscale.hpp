@@ -65,17 +65,12 @@ double score_of(const Request<Scalar>& request, const Orders& trees, Index entri
   return survey.storage_at(std::max(0, depth - doublings), allowance).storage;
 }
 
-/// Only a form that is itself far below the dense matrix is a reason to stop. Beside any other, a
-/// poor attempt says nothing of the next.
 template <class Scalar>
 double winning_score(const Request<Scalar>& request) {
-  constexpr double small_share = 0.125;
-  const double scalars = static_cast<double>(request.bytes_to_beat) / sizeof(Scalar);
   const MatrixSource<Scalar>& source = request.source;
-  return scores_loss(request.goal, source.rows(), source.cols()) ||
-                 scalars > small_share * source.entry_count()
+  return scores_loss(request.goal, source.rows(), source.cols()) || !has_compact_rival(request)
              ? std::numeric_limits<double>::infinity()
-             : scalars;
+             : ratio(request.bytes_to_beat, sizeof(Scalar));
 }
 
 /// The place of the trees that score best afresh, among those whose first score is within `bar`.
@@ -118,6 +113,7 @@ inline void find_trees(const Problem& problem, FunctionRef<double(const Orders&)
   const bool finished = Attempts(problem, rounds, context, found).run();
   const double bar = doubtful * found[0].score;
   proposal.trees = found[finished ? best_finalist(found, bar, careful_score) : 0].trees;
+  proposal.trees.levels.clear();
   proposal.suits_rank_one = !finished || proposal.trees == given || given_score > comparable * bar;
 }
 

@@ -17,6 +17,7 @@
 #pragma once
 
 #include <algorithm>
+#include <optional>
 #include <utility>
 
 #include "butterfly/factor/rank_one.hpp"
@@ -43,58 +44,62 @@ void try_bit_reversals(BestTrees<Scalar>& best, const Tracker& tracker) {
   }
 }
 
+/// Returns false if it gives up.
 template <class Scalar>
-void improve_trees(BestTrees<Scalar>& best, const Options& options, Index attempts,
+bool improve_trees(BestTrees<Scalar>& best, const Options& options, Patience patience,
                    Tracker tracker) {
   if (options.method == Method::automatic) try_bit_reversals(best, tracker);
-  if (best.is_exact()) return;
+  if (best.is_exact()) return true;
   if (best.size() <= largest_exhaustive_size) {
     search_exhaustively(best, tracker);
-    return;
+    return true;
   }
   const Random random(options.seed);
-  const Tracker rest = run_attempts(best, attempts, {random, options.threads, tracker});
-  if (!best.is_exact() && best.size() <= largest_rotated_size) {
-    search_rotations(best, {random.fork(attempts), options.threads, rest});
+  const std::optional<Tracker> rest =
+      run_attempts(best, patience, {random, options.threads, tracker});
+  if (rest && !best.is_exact() && best.size() <= largest_rotated_size) {
+    search_rotations(best, {random.fork(patience.most_attempts), options.threads, *rest});
   }
+  return rest.has_value();
 }
 
 }  // namespace nested
 
-/// Searches a square matrix whose size is a power of two, in at most `usual_attempts` unless the
-/// options give a number. Never worse than the given order.
+/// Searches a square matrix whose size is a power of two. The options may set the number of
+/// attempts. Unless it gives up, it proposes trees that are never worse than the given order.
 template <class Scalar>
-Orders nested_trees(Scaled<Scalar> a, const Options& options, Index usual_attempts,
-                    const Tracker& tracker) {
+Proposals nested_trees(Scaled<Scalar> a, const Options& options, nested::Patience patience,
+                       const Tracker& tracker) {
   const Index n = a.view.rows;
-  Orders trees = given_order(n, n);
-  if (n <= 2) return trees;
-  const Index attempts = options.nested.attempts > 0 ? options.nested.attempts : usual_attempts;
+  Proposals found{{given_order(n, n)}};
+  if (n <= 2) return found;
+  if (options.nested.attempts > 0) patience = {options.nested.attempts};
   // The error to lower is that of the final sweep, which runs along the contiguous side.
   const bool transposed = a.view.is_row_major();
-  nested::BestTrees<Scalar> best(transposed ? a.transposed() : a, trees, options.threads);
-  until_cancelled([&] { nested::improve_trees(best, options, attempts, tracker); });
-  trees = best.trees();
-  if (transposed) trees.rows.swap(trees.cols);
-  return trees;
+  nested::BestTrees<Scalar> best(transposed ? a.transposed() : a, found[0].trees, options.threads);
+  bool gave_up = false;
+  until_cancelled([&] { gave_up = !nested::improve_trees(best, options, patience, tracker); });
+  if (gave_up) return {};
+  found[0].trees = transposed ? best.trees().transposed() : best.trees();
+  return found;
 }
 
 template <class Scalar>
 Proposals nested_search(const Request<Scalar>& request, const Proposals& /*earlier*/,
                         const Context& context) {
-  const Index attempts = nested::attempt_limits(request.source.rows()).full;
-  Proposals found(1);
-  found[0].trees =
-      nested_trees(request.source.scaled(), request.options, attempts, context.tracker);
-  return found;
+  return nested_trees(request.source.scaled(), request.options,
+                      {nested::attempt_limits(request.source.rows()).full}, context.tracker);
 }
 
 /// For a goal that the rank-one model may or may not meet. An exact structure seldom needs more
 /// than the first attempts, and a smooth kernel would take them all.
 template <class Scalar>
-Proposals brief_nested_trees(Scaled<Scalar> a, const Options& options, const Tracker& tracker) {
-  return {{nested_trees(a, options, nested::attempt_limits(a.view.rows).brief, tracker),
-           /*suits_rank_one=*/true, /*suits_any_rank=*/false}};
+Proposals brief_nested_trees(Scaled<Scalar> a, const Options& options, bool may_give_up,
+                             const Tracker& tracker) {
+  Proposals found =
+      nested_trees(a, options, {nested::attempt_limits(a.view.rows).brief, may_give_up}, tracker);
+  for (Proposal& proposal : found) proposal.suits_any_rank = false;
+  return found;
 }
 
 template <class Scalar>
@@ -106,7 +111,8 @@ Proposals brief_nested_search(const Request<Scalar>& request, const Proposals& /
   if (source.rows() > siblings::largest_unscreened_size &&
       !siblings::may_be_rank_one(source.scaled(), squared(error) * source.energy(), context.random))
     return {};
-  Proposals found = brief_nested_trees(source.scaled(), request.options, context.tracker);
+  Proposals found =
+      brief_nested_trees(source.scaled(), request.options, /*may_give_up=*/false, context.tracker);
   found[0].suits_rank_one = !given_order_rivals_rank_one(request, context.threads);
   return found;
 }

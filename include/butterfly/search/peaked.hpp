@@ -29,8 +29,7 @@ Proposals peaked_search(const Request<Scalar>& request, const Proposals& /*earli
       rebuild_tree(a, trees, k % 2 == 0 ? Tree::columns : Tree::rows,
                    k == 0 ? first : (is_matched ? matched : coarse),
                    {random.fork(k), context.threads, context.tracker.step(k, rebuilds)});
-      if (k + 3 == rebuilds || k + 1 == rebuilds)
-        found.push_back({trees, /*suits_rank_one=*/false});
+      if (k + 3 == rebuilds || k + 1 == rebuilds) found.push_back(without_rank_one(trees));
     }
   });
   return found;

@@ -5,6 +5,7 @@
 // its best trees so far, those are still factored.
 #pragma once
 
+#include <utility>
 #include <vector>
 
 #include "butterfly/factor/request.hpp"
@@ -20,16 +21,25 @@ struct Proposal {
   bool suits_plain_forms = false;   ///< They need no trees, so one proposal has them tried.
   bool suits_one_butterfly = true;  ///< Where it suits any rank. Else only the blocks are tried.
   bool suits_sum = true;            ///< Where it suits rank one too.
-  /// Whether it must be exact to count, as a tiling that no tolerance or known trees have asked
-  /// for.
-  bool must_be_conclusive = false;
   /// Whether samples have shown the given order to be far worse.
   bool outclasses_given_order = false;
 
   /// From the paper's search: each level's partitions, and whether they nest.
   std::vector<LevelOutcome> levels{};
   bool levels_nest = true;
+
+  /// Whether factoring this one has done all that `later` asks.
+  bool covers(const Proposal& later) const {
+    return suits_rank_one && suits_any_rank && suits_one_butterfly &&
+           (suits_sum || !later.suits_sum) && trees == later.trees;
+  }
 };
+
+inline Proposal without_rank_one(Orders trees) {
+  Proposal proposal{std::move(trees)};
+  proposal.suits_rank_one = false;
+  return proposal;
+}
 
 using Proposals = std::vector<Proposal>;
 

@@ -173,7 +173,7 @@ Proposals propose_trees(const EntrySource<Field>& source, const Context& context
     if (best->area_left <= complete_area) break;
   }
   if (!best) return {};
-  return {{std::move(best->trees), /*suits_rank_one=*/false}};
+  return {without_rank_one(std::move(best->trees))};
 }
 
 inline bool suits(Index side) {

@@ -15,6 +15,7 @@
 #include <vector>
 
 #include "butterfly/detail/context.hpp"
+#include "butterfly/factor/terms/pruning.hpp"
 #include "butterfly/linalg/columns.hpp"
 #include "butterfly/structure/levels.hpp"
 
@@ -97,18 +98,12 @@ class Sample {
     for (Index j = 0; j < a.view.cols; ++j) {
       for (Index i = 0; i < length(rows); ++i) {
         columns_[j].set(i, Field(a.view(rows[i], j)) * double{a.scale});
-        zeros_ += a.view(rows[i], j) == Scalar{0} ? 1 : 0;
       }
       energies_[j] = energy_of(columns_[j], columns_.padded()) / static_cast<double>(rows.size());
       if (energies_[j] > 0)
         set_multiple(columns_[j], Field(1 / std::sqrt(energies_[j])), columns_[j],
                      columns_.padded());
     }
-  }
-
-  bool is_sparse() const {
-    constexpr double least_zeros = 0.875;
-    return zeros_ >= least_zeros * product_of(columns_.rows(), columns_.count());
   }
 
   /// Whether most seeds have a neighbour that is much like them.
@@ -139,13 +134,12 @@ class Sample {
     constexpr double clear_fit = 0.01;  // An arc reaches 0.125 at best.
     constexpr double loose_fit = 0.5;   // As under a noise of 0.2. Chance reaches 0.6.
     const double bar = is_smooth() ? clear_fit : loose_fit;
-    return !is_sparse() && holds_for_most(
-                               [&](Index seed, Index other) {
-                                 const Spectrum s = spectrum(seed, other);
-                                 return s.spread() >= least_spread &&
-                                        s.product <= bar * std::pow(s.spread() * s.sum, 3);
-                               },
-                               partners);
+    return holds_for_most(
+        [&](Index seed, Index other) {
+          const Spectrum s = spectrum(seed, other);
+          return s.spread() >= least_spread && s.product <= bar * std::pow(s.spread() * s.sum, 3);
+        },
+        partners);
   }
 
  private:
@@ -170,7 +164,6 @@ class Sample {
   Columns<Field> columns_;
   std::vector<double> energies_;
   Indices seeds_;
-  double zeros_ = 0;
 };
 
 /// Whether a sparse matrix may be an invertible butterfly, to within that scaled energy.
@@ -223,10 +216,9 @@ bool may_be_sparse_butterfly(Scaled<Scalar> a, double allowance) {
 /// Whether the rank-one model may fit a square of size 2^L, with that much scaled energy left out.
 template <class Scalar>
 bool may_be_rank_one(Scaled<Scalar> a, double allowance, const Random& random) {
-  const Sample<Wide<Scalar>> sample(a, random);
-  if (sample.is_sparse()) return may_be_sparse_butterfly(a, allowance);
+  if (is_mostly_zero(a.view, random)) return may_be_sparse_butterfly(a, allowance);
   const double mean_square = allowance / product_of(a.view.rows, a.view.cols);
-  return sample.has_siblings_within(mean_square) &&
+  return Sample<Wide<Scalar>>(a, random).has_siblings_within(mean_square) &&
          Sample<Wide<Scalar>>(a.transposed(), random).has_siblings_within(mean_square);
 }
 

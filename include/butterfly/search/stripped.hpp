@@ -6,7 +6,6 @@
 #pragma once
 
 #include <algorithm>
-#include <cmath>
 #include <limits>
 
 #include "butterfly/factor/terms/remainder.hpp"
@@ -20,7 +19,8 @@ template <class Scalar>
 bool shows_siblings(Scaled<Scalar> a, siblings::Partners partners, const Random& random) {
   // A low rank leaves more noise in a smaller matrix, which is also more quickly searched.
   return a.view.rows <= 2 * siblings::largest_unscreened_size ||
-         (siblings::Sample<Wide<Scalar>>(a, random).has_siblings_in_noise(partners) &&
+         (!is_mostly_zero(a.view, random) &&
+          siblings::Sample<Wide<Scalar>>(a, random).has_siblings_in_noise(partners) &&
           siblings::Sample<Wide<Scalar>>(a.transposed(), random).has_siblings_in_noise(partners));
 }
 
@@ -47,7 +47,8 @@ Proposals rank_one_trees(View<Scalar> a, const Options& options, const Context& 
     return noisy_tiling_trees(source, tiling::most_noise, context);
   }
   if (!shows_siblings(source.scaled(), siblings::Partners::any, context.random)) return {};
-  return brief_nested_trees(source.scaled(), options, context.tracker);
+  const bool may_give_up = a.rows > nested::largest_cheap_size;
+  return brief_nested_trees(source.scaled(), options, may_give_up, context.tracker);
 }
 
 /// Without the singular values that stand out. A weak term shows in none, but hides the trees
@@ -64,7 +65,7 @@ Proposals deflated_search(const Request<Scalar>& request, const Proposals& earli
   if (!has_spikes && std::any_of(earlier.begin(), earlier.end(), has_levels) &&
       request.bytes_to_beat < std::numeric_limits<Index>::max())
     return {};
-  if (entries_above(rest.scaled(), source.energy()).lost <= allowance_of(request)) return {};
+  if (energy_of(rest.scaled()) <= allowance_of(request)) return {};
   Proposals found = rank_one_trees(rest.scaled().view, request.options, context);
   // Without a term to explain it, one of large blocks is only a loose fit.
   if (!found.empty() && largest_radix(found[0].trees.levels) > largest_plain_radix && !has_spikes)
@@ -81,10 +82,11 @@ Proposals clipped_search(const Request<Scalar>& request, const Proposals& /*earl
   if (!may_be_a_sum(source)) return {};
   Remainder<Scalar> rest(source.scaled());
   spikes_of(request, rest);
-  const double before = entries_above(rest.scaled(), std::numeric_limits<double>::max()).lost;
-  rest.subtract(outliers_of(rest));
-  const double after = entries_above(rest.scaled(), std::numeric_limits<double>::max()).lost;
-  if (after > (1 - least_share) * before || after <= allowance_of(request)) return {};
+  const double before = energy_of(rest.scaled());
+  const EntryList outliers = outliers_of(rest.scaled(), before, context.threads);
+  if (outliers.lost > (1 - least_share) * before || outliers.lost <= allowance_of(request))
+    return {};
+  rest.subtract(sparse_term_of(rest.scaled().view, outliers));
   return rank_one_trees(rest.scaled().view, request.options, context);
 }
 

@@ -18,6 +18,7 @@
 
 #include "butterfly/factor/rank_one.hpp"
 #include "butterfly/search/proposal.hpp"
+#include "butterfly/search/tiling/direct_sum.hpp"
 #include "butterfly/search/tiling/few_values.hpp"
 #include "butterfly/search/tiling/friends.hpp"
 #include "butterfly/search/tiling/level.hpp"
@@ -36,40 +37,42 @@ struct Rules {
   bool has_few_values = false;
 };
 
-/// Of the first kind that merges a fair share of the nodes, or else the one that merges most.
+/// Of the first kind that merges a fair share of the nodes, or else the one that merges most. Noise
+/// blurs a kind's price, so there a later one may still prove cheaper.
 template <class Field>
 std::optional<Level> next_level(const Reduced<Field>& reduced, int patience, Context& context) {
   constexpr double fair_share_left = 0.75;
-  constexpr Index most_candidates =
-      256;  // Each costs a level, which only a matrix in memory affords.
   // With exact entries two would do, but for rows on which their ratios agree.
   const Index most_friends = reduced.noise().is_rounding ? 3 : 8;
   const Index nodes = reduced.node_count();
   const Index rows = length(reduced.groups().members);
-  std::optional<Level> best;
-  bool some_merge = false;
   const auto pays = [&](const std::optional<Level>& level) {
     return level &&
            product_of(level->rows.count(), nodes) <= product_of(rows, nodes - level->nodes.count());
   };
+  const auto share_left = [&](const Level& level) { return ratio(level.nodes.count(), nodes); };
+  const auto price = [&](const Level& level) {
+    return share_left(level) - ratio(reduced.groups().count(), level.rows.count());
+  };
+  std::optional<Level> best;
+  const auto is_fair = [&] { return best && share_left(*best) <= fair_share_left; };
   FriendFinder<Field> finder(reduced, context);
   std::vector<Kind> kinds = finder.kinds();
   for (Kind& kind : kinds) {
+    if (is_fair() && (reduced.noise().is_rounding || is_square(*best))) break;
     kind.nodes.resize(std::min(most_friends, length(kind.nodes)));
     std::optional<Level> level = LevelFinder<Field>(reduced, patience, context).from(kind.nodes);
-    some_merge = some_merge || level;
-    if (pays(level) && (!best || level->nodes.count() < best->nodes.count()))
+    if (!pays(level)) continue;
+    if (is_fair() ? has_equal_stretches(level->nodes.edges) && price(*level) < price(*best)
+                  : !best || share_left(*level) < share_left(*best))
       best = std::move(level);
-    if (best &&
-        static_cast<double>(best->nodes.count()) <= fair_share_left * static_cast<double>(nodes))
-      break;
   }
-  if (some_merge && reduced.has_few_values() && !(best && has_equal_stretches(best->nodes.edges))) {
-    std::optional<Level> level =
-        level_of_few_values(reduced, finder.shortlist(kinds[0].nodes[0], most_candidates), context);
-    if (pays(level) && has_equal_stretches(level->nodes.edges)) return level;
-  }
-  return best;
+  const bool is_finest =
+      best && is_square(*best) && length(prime_factors(best->nodes.size(0))) == 1;
+  if (kinds.empty() || !reduced.has_few_values() || is_finest) return best;
+  std::optional<Level> level =
+      level_of_few_values(reduced, finder.shortlist(kinds[0].nodes[0], most_candidates), context);
+  return pays(level) ? level : best;
 }
 
 template <class Field>
@@ -84,7 +87,7 @@ Orders grow_trees(const EntrySource<Field>& source, const Rules& rules, Context 
     const double done = 1 - std::log(reduced.node_count()) / std::log(source.cols());
     context.tracker = whole.part(done, done);
     std::optional<Level> level = next_level(reduced, rules.patience, context);
-    // That costly search is only for square blocks.
+    // That costly search is only for even levels.
     if (rules.has_few_values && level && !has_equal_stretches(level->nodes.edges)) break;
     if (level && reduced.advance(std::move(*level), rules.allowance, context)) left = tries + 1;
   }
@@ -93,6 +96,19 @@ Orders grow_trees(const EntrySource<Field>& source, const Rules& rules, Context 
 
 inline bool is_complete(const Orders& trees) {
   return has_square_blocks(trees.levels) && largest_radix(trees.levels) <= largest_plain_radix;
+}
+
+/// Whether all levels are even, and in the order that stores least. See tiling/friends.hpp.
+inline bool is_in_best_form(const std::vector<TilingLevel>& levels) {
+  double before = -1;
+  for (const TilingLevel& level : levels) {
+    const double price = ratio(1, level.column_children[1]) - ratio(1, level.row_children[1]);
+    if (!has_equal_stretches(level.row_children) || !has_equal_stretches(level.column_children) ||
+        price < before)
+      return false;
+    before = price;
+  }
+  return true;
 }
 
 /// Lines that were left out are missed least among the rows, so the longer side is merged. A large
@@ -114,10 +130,19 @@ Orders best_trees(const EntrySource<Field>& source, const Rules& rules, const Co
   return best;
 }
 
-inline bool is_odd_prime(Index n) {
-  Index divisor = 2;
-  while (divisor < n && n % divisor != 0) ++divisor;
-  return n > 2 && divisor == n;
+/// `is_thorough` also gives entries of few values a search that large samples make costly.
+template <class Field>
+Orders exact_trees(const EntrySource<Field>& source, Rules rules, bool is_thorough,
+                   const Context& context) {
+  Orders trees = best_trees(source, rules, context);
+  const bool is_promising = length(trees.levels) > 1 || source.cols() <= most_candidates;
+  if (!is_thorough || !is_promising || source.rows() != source.cols() || is_complete(trees) ||
+      !has_few_ratios(source, context.random))
+    return trees;
+  rules.patience = 1;
+  rules.has_few_values = true;
+  Orders careful = grow_trees(source, rules, context);
+  return length(careful.levels) > 1 && has_square_blocks(careful.levels) ? careful : trees;
 }
 
 /// The paper's model goes to its own factorizer. One level is the dense matrix.
@@ -147,16 +172,18 @@ Proposals exact_tiling_search(const Request<Scalar>& request, const Proposals& /
   // Entries that should be zero are often the rounding of a sum of larger ones.
   const double zero =
       squared(rounding_error<Wide<Scalar>>) * source.energy() / source.entry_count();
-  Orders trees = tiling::best_trees<Wide<Scalar>>(
-      source, {{zero, true}, 0, in_memory ? patience_in_memory : 0}, context);
+  const tiling::Rules rules{{zero, true}, 0, in_memory ? patience_in_memory : 0};
   // The minors beside a sharp diagonal may vanish too, though its entries take many values.
-  if (in_memory && !request.geometry.has_sharp_diagonal && source.rows() == source.cols() &&
-      length(trees.levels) > 1 && !has_square_blocks(trees.levels) &&
-      tiling::has_few_ratios<Wide<Scalar>>(source, context.random)) {
-    Orders careful = tiling::grow_trees<Wide<Scalar>>(
-        source, {{zero, true}, 0, 1, /*has_few_values=*/true}, context);
-    if (length(careful.levels) > 1 && has_square_blocks(careful.levels)) trees = std::move(careful);
-  }
+  const bool is_thorough = in_memory && !request.geometry.has_sharp_diagonal;
+  const auto trees_of = [&](const MatrixSource<Scalar>& part) {
+    return tiling::exact_trees<Wide<Scalar>>(part, rules, is_thorough, context);
+  };
+  // Under a tolerance, the sparse form takes such a matrix, and often in fewer bytes.
+  Orders trees = in_memory && !request.goal.tolerance
+                     ? tiling::trees_of_direct_sum<Scalar>(*source.in_memory(), trees_of)
+                     : Orders{};
+  if (trees.levels.empty() || largest_radix(trees.levels) > largest_plain_radix)
+    trees = trees_of(source);
   const Index radix = largest_radix(trees.levels);
   if (request.goal.tolerance
           ? !in_memory && scalars_of(trees.levels) > product_of(most_sampled_per_line, side)
@@ -164,32 +191,39 @@ Proposals exact_tiling_search(const Request<Scalar>& request, const Proposals& /
     return {};
   // So that a transform is exact at every size that has only small prime factors.
   const bool is_one_radix = source.rows() == source.cols() && !request.options.rank &&
-                            !request.goal.tolerance && tiling::is_odd_prime(side);
+                            !request.goal.tolerance && side > 2 && length(prime_factors(side)) == 1;
   Proposals found = tiling::as_proposals(std::move(trees), is_one_radix);
-  for (Proposal& proposal : found) {
-    proposal.must_be_conclusive = !request.goal.tolerance;
-    if (in_memory && proposal.suits_rank_one)
-      proposal.suits_rank_one = !given_order_rivals_rank_one(request, context.threads);
-  }
+  if (in_memory && !found.empty() && found[0].suits_rank_one)
+    found[0].suits_rank_one = !given_order_rivals_rank_one(request, context.threads);
   return found;
 }
 
 /// For a matrix in memory, whose entries may be wrong by `noise` times their root mean square. A
-/// loose bound blurs the ratios, so tighter ones are tried too.
+/// loose bound blurs the ratios, so tighter ones are tried too. Other samples are tried where a
+/// true tiling has shown, but not in its best form.
 template <class Scalar>
 Proposals noisy_tiling_trees(const MatrixSource<Scalar>& source, double noise,
                              const Context& context) {
   constexpr double sharp = 0.03;  // Radices up to 32 show at this noise.
   constexpr double step = 3;
+  constexpr int most_retries = 3;
   Orders best;
-  for (noise = std::min(noise, tiling::most_noise);; noise /= step) {
+  const auto search = [&](const Random& random) {
     const double allowance = squared(noise) * source.energy();
     Orders trees = tiling::best_trees<Wide<Scalar>>(
-        source, {{allowance / source.entry_count(), false}, allowance, 1}, context);
+        source, {{allowance / source.entry_count(), false}, allowance, 1},
+        {random, context.threads, context.tracker});
     if (best.levels.empty() || scalars_of(trees.levels) < scalars_of(best.levels))
       best = std::move(trees);
-    if (noise <= sharp || tiling::is_complete(best)) return tiling::as_proposals(std::move(best));
+  };
+  for (noise = std::min(noise, tiling::most_noise);; noise /= step) {
+    search(context.random);
+    if (noise <= sharp || tiling::is_complete(best)) break;
   }
+  for (int k = 0;
+       k < most_retries && is_far_below_dense(best) && !tiling::is_in_best_form(best.levels); ++k)
+    search(context.random.fork(2 + k));
+  return tiling::as_proposals(std::move(best));
 }
 
 /// The tolerance bounds the noise.

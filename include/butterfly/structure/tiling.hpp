@@ -45,6 +45,13 @@ inline double scalars_of(const std::vector<TilingLevel>& levels) {
   return sum;
 }
 
+/// Symmetries and chance give many matrices a tiling that stores more, and explains little.
+inline bool is_far_below_dense(const Orders& trees) {
+  constexpr double most_share = 0.25;
+  return scalars_of(trees.levels) <=
+         most_share * product_of(length(trees.rows), length(trees.cols));
+}
+
 inline bool is_square(const TilingLevel& level) {
   return has_equal_stretches(level.row_children) && has_equal_stretches(level.column_children) &&
          level.row_children[1] == level.column_children[1];
@@ -71,16 +78,28 @@ inline bool is_binary(const std::vector<TilingLevel>& levels) {
                      [](const TilingLevel& level) { return level.row_children[1] == 2; });
 }
 
+/// Of `count` stretches of one size.
+inline Indices even_edges(Index count, Index size) {
+  Indices edges = first_indices(count + 1);
+  for (Index& edge : edges) edge *= size;
+  return edges;
+}
+
+/// From the smallest up, each as often as it divides n.
+inline Indices prime_factors(Index n) {
+  Indices factors;
+  for (Index divisor = 2; divisor <= n / divisor; ++divisor) {
+    for (; n % divisor == 0; n /= divisor) factors.push_back(divisor);
+  }
+  if (n > 1) factors.push_back(n);
+  return factors;
+}
+
 /// Of the paper's model of size n.
 inline std::vector<TilingLevel> binary_levels(Index n) {
-  const auto pairs = [](Index count) {
-    Indices edges = first_indices(count + 1);
-    for (Index& edge : edges) edge *= 2;
-    return edges;
-  };
   std::vector<TilingLevel> levels;
   for (Index nodes = 1; nodes < n; nodes *= 2)
-    levels.push_back({pairs(nodes), pairs(n / nodes / 2)});
+    levels.push_back({even_edges(nodes, 2), even_edges(n / nodes / 2, 2)});
   return levels;
 }
 

@@ -65,7 +65,7 @@ DepthChoice cheapest_depth(const EntrySource<Field>& source, const Orders& trees
       const auto count = static_cast<double>(std::max<Index>(1, block.entries.size()));
       double energy = 0;
       for (Index i = 0; i < block.entries.size(); ++i) energy += squared(block.entries(i));
-      mean_square = std::max(leeway.energy / (depth + 1), leeway.rounding * energy / count);
+      mean_square = Leeway{leeway.energy / (depth + 1), leeway.rounding}.with(energy / count);
       const Index rank =
           length(pivoted_qr(columns_of(view_of(block.entries)), mean_square * count, side)) - 1;
       if (rank == side) return best;

@@ -11,6 +11,8 @@
 #include <optional>
 #include <vector>
 
+#include "butterfly/detail/random.hpp"
+#include "butterfly/detail/threads.hpp"
 #include "butterfly/matrix/sum/terms.hpp"
 
 namespace butterfly::detail {
@@ -45,18 +47,62 @@ struct EntryList {
 };
 
 template <class Scalar>
-EntryList entries_above(Scaled<Scalar> a, double energy) {
+EntryList entries_above(Scaled<Scalar> a, double energy, int threads) {
+  constexpr Index step = 32;
+  const bool flip = a.view.is_row_major();
+  if (flip) a = a.transposed();
+  std::vector<EntryList> bands((a.view.cols + step - 1) / step);
+  parallel_ranges(a.view.cols, step, threads_for(a.view.rows * a.view.cols, threads),
+                  [&](Index first, Index last) {
+                    EntryList& band = bands[first / step];
+                    for (Index j = first; j < last; ++j) {
+                      double lost = 0;
+                      double largest = 0;
+                      Index kept = 0;
+                      for (Index i = 0; i < a.view.rows; ++i) {
+                        const double own = scaled_energy(a, i, j);
+                        kept += own > energy ? 1 : 0;
+                        lost += own > energy ? 0 : own;
+                        largest = std::max(largest, own > energy ? 0 : own);
+                      }
+                      band.lost += lost;
+                      band.largest_lost = std::max(band.largest_lost, largest);
+                      // Apart, since a call in the first loop would keep its sums out of the
+                      // registers.
+                      for (Index i = 0; kept > 0 && i < a.view.rows; ++i) {
+                        if (scaled_energy(a, i, j) > energy) band.add(i, j);
+                      }
+                    }
+                  });
   EntryList list;
-  double lost = 0;
-  double largest = 0;
-  for_each_energy(a, [&](Index i, Index j, double own) {
-    if (own > energy) return list.add(i, j);
-    lost += own;
-    largest = std::max(largest, own);
-  });
-  list.lost = lost;
-  list.largest_lost = largest;
+  for (const EntryList& band : bands) {
+    list.rows.insert(list.rows.end(), band.rows.begin(), band.rows.end());
+    list.cols.insert(list.cols.end(), band.cols.begin(), band.cols.end());
+    list.lost += band.lost;
+    list.largest_lost = std::max(list.largest_lost, band.largest_lost);
+  }
+  if (flip) list.rows.swap(list.cols);
   return list;
+}
+
+template <class Scalar>
+double energy_of(Scaled<Scalar> a) {
+  double sum = 0;
+  for_each_energy(a, [&](Index, Index, double own) { sum += own; });
+  return sum;
+}
+
+/// By a sample. Its largest entries are then the better form, and any two lines look like siblings.
+template <class Scalar>
+bool is_mostly_zero(View<Scalar> a, Random random) {
+  constexpr Index draws = 1024;
+  constexpr double least_share = 0.875;
+  Index zeros = 0;
+  for (Index k = 0; k < draws; ++k) {
+    const Index i = random.below(a.rows);
+    zeros += a(i, random.below(a.cols)) == Scalar{0} ? 1 : 0;
+  }
+  return ratio(zeros, draws) >= least_share;
 }
 
 template <class Scalar>
@@ -116,7 +162,7 @@ std::optional<Pruning> pruned(Scaled<Scalar> a, double allowance, double most) {
   most = std::min<double>(most, std::numeric_limits<int>::max());  // Eigen counts them in an int.
   if (above - std::min(counts[cut], spare / edge) > most) return std::nullopt;
 
-  const EntryList all = entries_above(a, cut == 0 ? 0 : std::nextafter(edge, 0.0));
+  const EntryList all = entries_above(a, cut == 0 ? 0 : std::nextafter(edge, 0.0), 1);
   std::vector<double> energies(all.count());
   Indices doubtful;
   for (Index k = 0; k < all.count(); ++k) {

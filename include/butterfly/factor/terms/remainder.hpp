@@ -5,6 +5,7 @@
 #include <cmath>
 #include <limits>
 #include <memory>
+#include <utility>
 #include <vector>
 
 #include "butterfly/factor/request.hpp"
@@ -13,23 +14,27 @@
 
 namespace butterfly::detail {
 
-/// Unscaled, and in the matrix's own precision, so that a factorizer can take it as it is.
+/// Unscaled, and in the matrix's own precision, so that a factorizer can take it as it is. It
+/// copies the matrix only once a term is taken out.
 template <class Scalar>
 class Remainder {
  public:
-  explicit Remainder(Scaled<Scalar> a) : scale_(a.scale), entries_(a.view.rows, a.view.cols) {
-    reset(a.view);
+  explicit Remainder(Scaled<Scalar> a) : a_(a) {}
+
+  Scaled<Scalar> scaled() const {
+    return is_whole_ ? a_ : Scaled<Scalar>{view_of(entries_), a_.scale};
   }
 
-  Scaled<Scalar> scaled() const { return {view_of(entries_), scale_}; }
-
-  void reset(View<Scalar> a) { copy_entries(a, writable_view_of(entries_)); }
+  /// Back to the matrix.
+  void reset() { is_whole_ = true; }
 
   void subtract(const SparseTerm<Scalar>& sparse) {
+    if (!sparse.values.empty()) own_entries();
     sparse.for_each_entry([&](Index i, Index j, Scalar value) { entries_(i, j) -= value; });
   }
 
   void subtract_low_rank(const Terms<Scalar>& terms) {
+    if (terms.rank() > 0) own_entries();
     for (Index j = 0; j < terms.cols; ++j) {
       for (Index k = 0; k < terms.rank(); ++k) {
         const Scalar* const left = &terms.left.values[k * terms.rows];
@@ -45,6 +50,7 @@ class Remainder {
   }
 
   void subtract(const StoredForm<Scalar>& form, const Context& context) {
+    own_entries();
     context.for_ranges(entries_.cols(), entries_.rows(), [&](Index first, Index last) {
       const std::vector<Scalar> lines = form.lines(false, consecutive_indices(first, last), 1);
       for (Index k = 0; k < length(lines); ++k) entries_(first * entries_.rows() + k) -= lines[k];
@@ -52,7 +58,14 @@ class Remainder {
   }
 
  private:
-  RealOf<Scalar> scale_;
+  void own_entries() {
+    if (!std::exchange(is_whole_, false)) return;
+    entries_.resize(a_.view.rows, a_.view.cols);
+    copy_entries(a_.view, writable_view_of(entries_));
+  }
+
+  Scaled<Scalar> a_;
+  bool is_whole_ = true;
   Matrix<Scalar> entries_;
 };
 
@@ -101,8 +114,8 @@ const Terms<Scalar>& spikes_of(const Request<Scalar>& request, Remainder<Scalar>
   Index rank = spike_count(rest.scaled(), 1, random);
   if (rank > 0) {
     if (terms.rank() > 0) rank = spike_count(source.scaled(), 1, random);
-    fit_low_rank(terms, source.scaled(), rank);
-    rest.reset(source.scaled().view);
+    fit_low_rank(terms, source.scaled(), rank, request.options.threads);
+    rest.reset();
     rest.subtract_low_rank(terms);
   }
   return terms;
@@ -110,12 +123,10 @@ const Terms<Scalar>& spikes_of(const Request<Scalar>& request, Remainder<Scalar>
 
 /// The entries that stand out.
 template <class Scalar>
-SparseTerm<Scalar> outliers_of(const Remainder<Scalar>& rest) {
+EntryList outliers_of(Scaled<Scalar> a, double energy, int threads) {
   constexpr double deviations = 5;
-  const Scaled<Scalar> a = rest.scaled();
-  const double mean = entries_above(a, std::numeric_limits<double>::max()).lost /
-                      product_of(a.view.rows, a.view.cols);
-  return sparse_term_of(a.view, entries_above(a, squared(deviations) * mean));
+  return entries_above(a, squared(deviations) * energy / product_of(a.view.rows, a.view.cols),
+                       threads);
 }
 
 }  // namespace butterfly::detail

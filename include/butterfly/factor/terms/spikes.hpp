@@ -32,9 +32,10 @@ Columns<Scalar> whole_copy(Scaled<Scalar> a) {
 
 /// Sets the low-rank term to the leading directions of the matrix.
 template <class Scalar>
-void fit_low_rank(Terms<Scalar>& terms, Scaled<Scalar> a, Index rank) {
+void fit_low_rank(Terms<Scalar>& terms, Scaled<Scalar> a, Index rank, int threads) {
   constexpr Index spare = 4;  // With which the rotations find those.
-  const LowRank<Scalar> fit = LowRankFitter<Scalar>().fit(whole_copy(a), 0, rank + spare, near_svd);
+  const LowRank<Scalar> fit =
+      LowRankFitter<Scalar>(threads).fit(whole_copy(a), 0, rank + spare, near_svd);
   rank = std::min(rank, fit.rank());
   terms.left = {terms.rows, rank};
   terms.right = {terms.cols, rank};

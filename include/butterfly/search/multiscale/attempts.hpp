@@ -38,22 +38,26 @@ struct Problem {
   FunctionRef<void(Orders&, Tree, const RowSimilarity&, const Context&)> rebuild;
 };
 
-/// Rounds cost more with the size, so a small matrix gets more.
-inline double usual_rounds(Index rows, Index cols) {
-  constexpr double usual_entries = 1e6;
-  constexpr double usual = 18;      // For that many entries: an attempt from two starts.
-  constexpr double falloff = 0.75;  // A round of a smaller matrix takes about that power less time.
-  constexpr double least = 18;      // With fewer, the second start may not get its turn.
-  constexpr double most = 160;      // So that a tiny matrix, too, is quickly done.
-  return std::clamp(usual * std::pow(usual_entries / product_of(rows, cols), falloff), least, most);
-}
-
 /// A first order is made once in an attempt, from the weakest signal, so it gets the most.
 inline constexpr Effort first_effort{2048, no_landmarks};
 /// A whole coarse graph is made once and handed down to all the nodes below.
 inline constexpr Effort coarse_effort{1024, 1024};
 /// A matched graph is made anew in every node, so it gets the least.
 inline constexpr Effort matched_effort{512, 512};
+
+/// Whether the coarse similarity takes landmarks, so that a whole graph costs extra.
+inline bool is_large(Index rows, Index cols) {
+  return std::max(rows, cols) > coarse_effort.most_whole;
+}
+
+/// Rounds cost more with the size, so a small matrix gets more.
+inline double usual_rounds(Index rows, Index cols) {
+  constexpr double usual_entries = 1e6;  // From there on, it gets the least.
+  constexpr double falloff = 0.9;  // A round of a smaller matrix takes about that power less time.
+  constexpr double most = 160;     // So that a tiny matrix, too, is quickly done.
+  const double least = is_large(rows, cols) ? 18 : 12;  // So that the second start gets its turn.
+  return std::clamp(least * std::pow(usual_entries / product_of(rows, cols), falloff), least, most);
+}
 
 /// How an attempt begins.
 struct Start {
@@ -103,14 +107,14 @@ class Attempts {
   static constexpr double overdraft = 1;
 
   double best_score() const { return found_[0].score; }
-  /// Whether the coarse similarity takes landmarks, so that a whole graph costs extra.
-  bool is_large() const {
-    return std::max(problem_.rows, problem_.cols) > coarse_effort.most_whole;
-  }
+  bool is_large() const { return multiscale::is_large(problem_.rows, problem_.cols); }
 
   void attempt_until_settled() {
     constexpr Index most_fruitless = 16;  // In a row. By then each start has had another turn.
-    constexpr double least_attempt = 3;   // In rounds. One that is cut shorter gets nowhere.
+    // In rounds. An attempt that is cut shorter gets nowhere, and the later starts are slower.
+    const auto has_room_for = [&](Index k) {
+      return k == 0 || spent_ + (k == 1 ? 3 : 4) <= budget_;
+    };
     constexpr Index rotation = 3;  // After their first turns, one in three goes round the starts.
     shuffle();
     random_score_ = problem_.score(trees_);
@@ -118,8 +122,7 @@ class Attempts {
     Index best_start = 0;
     Index fruitless = 0;
     double worst_score = 0;
-    for (Index k = 0; (k == 0 || spent_ + least_attempt <= budget_) && fruitless < most_fruitless;
-         ++k) {
+    for (Index k = 0; has_room_for(k) && fruitless < most_fruitless; ++k) {
       if (best_score() <= problem_.perfect_score) return;
       const Index start = k < length(starts) || k % rotation == 0 ? k % length(starts) : best_start;
       const double before = best_score();
@@ -145,9 +148,12 @@ class Attempts {
     const double before = best_score();
     if (before > plainly_ordered * random_score_ || spent_ >= budget_) return false;
     current_ = found_[0];
+    // A tiling has no order within its nodes, which a round cannot always make up for.
+    const bool is_unfinished = !current_.trees.levels.empty() && before < problem_.winning_score;
+    current_.trees.levels.clear();
     refine(usual_blocks);
     if (current_.score < before) found_.add(current_.trees, current_.score);
-    return tie * current_.score >= before;
+    return !is_unfinished && tie * current_.score >= before;
   }
 
   void attempt(const Start& start) {
@@ -166,7 +172,7 @@ class Attempts {
     }
     refine(usual_blocks);
     if (start.coarse_patience == 0) refine(sharp_blocks);
-    if (current_.score <= best_score()) refine(large_blocks);
+    if (current_.score <= std::min(best_score(), structured * random_score_)) refine(large_blocks);
   }
 
   void run_coarse_rounds(const Start& start) {

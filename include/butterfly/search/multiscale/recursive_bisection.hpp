@@ -40,15 +40,14 @@ inline void bisect_node(Indices& order, Span node, SimilarityGraph& graph,
 /// Turns `order` into the leaf order of the new tree. Each bisection starts from the order it
 /// finds.
 inline void bisect_recursively(Indices& order, const NodeGraphs& graphs, const Context& context) {
-  // Fewer nodes than this would leave threads idle, so they take turns and each uses all threads.
-  constexpr Index least_parallel_nodes = 8;
   constexpr double cost_ratio =
       0.75;  // Of a depth to the one above. Only the progress bar uses it.
   const Index n = length(order);
   std::vector<SimilarityGraph> inherited(1);
   for (int depth = 0; node_span(n, depth, 0).count > 2; ++depth) {
     const Index nodes = power_of_two(depth);
-    const bool in_turn = nodes < least_parallel_nodes;
+    // Fewer nodes would leave threads idle, so they take turns and each uses all threads.
+    const bool in_turn = nodes < thread_count(context.threads);
     const double left = std::pow(cost_ratio, depth);
     const Tracker tracker = context.tracker.part(1 - left, 1 - cost_ratio * left);
     std::vector<SimilarityGraph> children(2 * nodes);

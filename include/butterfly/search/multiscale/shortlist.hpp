@@ -28,11 +28,8 @@ class Shortlist {
     if (!(score < entries_[place].score)) return;
     entries_[place].trees = trees;
     entries_[place].score = score;
-    for (; place > 0 && score < entries_[place - 1].score; --place) {
-      entries_[place].trees.rows.swap(entries_[place - 1].trees.rows);
-      entries_[place].trees.cols.swap(entries_[place - 1].trees.cols);
-      std::swap(entries_[place].score, entries_[place - 1].score);
-    }
+    for (; place > 0 && score < entries_[place - 1].score; --place)
+      std::swap(entries_[place], entries_[place - 1]);
   }
 
  private:

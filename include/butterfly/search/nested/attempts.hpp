@@ -8,6 +8,7 @@
 
 #include <algorithm>
 #include <array>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -75,10 +76,11 @@ bool has_converged(const BestTrees<Scalar>& best, const double* errors, Index ma
   return agreeing >= agreeing_attempts;
 }
 
-/// Offers its trees to `best`, and returns the least of their errors.
+/// Offers its trees to `best`, and returns the least of their errors, unless it gives up.
 template <class Scalar>
-double run_attempt(BestTrees<Scalar>& best, Workspace<Narrow<Scalar>>& work, bool transposed,
-                   PassSettings settings, const Context& context) {
+std::optional<double> run_attempt(BestTrees<Scalar>& best, Workspace<Narrow<Scalar>>& work,
+                                  bool transposed, PassSettings settings, bool may_give_up,
+                                  const Context& context) {
   constexpr int most_rebuilds = 4;       // Only a bound: `least_gain` is what should end them.
   constexpr double least_gain = 1e-3;    // Of the error. Less is not worth two more passes.
   constexpr double least_noise = 1e-4;   // An error below this may be rounding in single precision.
@@ -96,7 +98,9 @@ double run_attempt(BestTrees<Scalar>& best, Workspace<Narrow<Scalar>>& work, boo
   Indices& rows = transposed ? trees.cols : trees.rows;
   Indices& cols = transposed ? trees.rows : trees.cols;
 
-  grow_trees(work, settings, begin_pass(a, context.tracker.part(0, growth_share)));
+  if (!grow_trees(work, settings, may_give_up,
+                  begin_pass(a, context.tracker.part(0, growth_share))))
+    return std::nullopt;
   rows = work.copy.trees().rows;
   cols = work.copy.trees().cols;
   double error = best.offer(trees);
@@ -118,20 +122,31 @@ double run_attempt(BestTrees<Scalar>& best, Workspace<Narrow<Scalar>>& work, boo
   return error;
 }
 
-/// Makes from one to `most` attempts. Returns the stretch of the progress bar that they left.
+struct Patience {
+  Index most_attempts;
+  /// Whether only a close fit is of use, so that the first levels of the first attempt decide.
+  bool may_give_up = false;
+};
+
+/// Returns the stretch of the progress bar that the attempts left, unless they gave up.
 template <class Scalar>
-Tracker run_attempts(BestTrees<Scalar>& best, Index most, const Context& context) {
+std::optional<Tracker> run_attempts(BestTrees<Scalar>& best, Patience patience,
+                                    const Context& context) {
   // Most searches end after one attempt, so each takes most of what is left of the bar.
   constexpr double share = 0.7;
   const Index n = best.size();
   Workspace<Narrow<Scalar>> work(n);
   std::vector<double> errors;
   Tracker rest = context.tracker;
-  for (Index k = 0; k < most; ++k) {
+  for (Index k = 0; k < patience.most_attempts; ++k) {
     const bool thorough =
         n <= largest_cheap_size || rank_one_beats_chance(n, is_complex<Scalar>, best.error());
-    errors.push_back(run_attempt(best, work, /*transposed=*/k % 2 == 1, settings_of(k, thorough),
-                                 {context.random.fork(k), context.threads, rest.part(0, share)}));
+    const std::optional<double> error =
+        run_attempt(best, work, /*transposed=*/k % 2 == 1, settings_of(k, thorough),
+                    patience.may_give_up && k == 0,
+                    {context.random.fork(k), context.threads, rest.part(0, share)});
+    if (!error) return std::nullopt;
+    errors.push_back(*error);
     rest = rest.part(share, 1);
     if (has_converged(best, errors.data(), k + 1)) break;
   }

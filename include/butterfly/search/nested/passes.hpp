@@ -35,9 +35,12 @@ Tracker level_stretch(const Tracker& pass, const Lines<Scalar>& lines) {
   return pass.part(1 - left, 1 - left / 2);
 }
 
-/// Merges a freshly loaded copy down to two lines. It then holds the trees.
+/// Merges a freshly loaded copy down to two lines. It then holds the trees. Returns false if it
+/// `may_give_up`, and one of the first levels is not much better than chance.
 template <class Scalar>
-void grow_trees(Workspace<Scalar>& work, PassSettings settings, Context context) {
+bool grow_trees(Workspace<Scalar>& work, PassSettings settings, bool may_give_up, Context context) {
+  constexpr double hopeless_share_of_chance = 0.4;
+  constexpr Index telling_share = 8;  // Of the lines. Later levels cost little, and lose more.
   // A right level loses as much for each degree of freedom as the one before, give or take this.
   constexpr double most_growth = 1.2;
   // The first level has no such guide, and is trusted at half the error of chance.
@@ -62,10 +65,14 @@ void grow_trees(Workspace<Scalar>& work, PassSettings settings, Context context)
       best.swap(fit);
       winner = k;
     }
+    if (may_give_up && telling_share * lines.count() > lines.size &&
+        best.residual > range.rounding + hopeless_share_of_chance * range.chance)
+      return false;
     std::swap(starts[0], starts[winner]);  // It is likely to suit the next level too.
     noise = best.residual / freedom;
     work.copy.merge(best.pairs, best.sides, context);
   }
+  return true;
 }
 
 /// Merges a freshly loaded copy along the column tree `cols`, and returns the new row tree. The old

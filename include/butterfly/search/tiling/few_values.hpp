@@ -4,8 +4,11 @@
 // little for the other siblings to merge. Nodes that are no siblings may show as few ratios, too.
 // So:
 //
-// 1. Make a level from each candidate alone. A true sibling makes the same pair merge in every set.
-// 2. Take the one that merges most, and with it all that merge as many, and half of the same nodes.
+// 1. Make a level from each candidate alone. A true sibling makes a pair merge in every set of
+//    siblings, so the seed's set has as many like it as there are such sets. Any other leaves far
+//    fewer, and is dropped.
+// 2. Keep the candidate that leaves the most, and try the others beside it in the same way, until
+//    the blocks are square.
 #pragma once
 
 #include <algorithm>
@@ -17,6 +20,9 @@
 
 BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail::tiling {
+
+/// For the siblings of a seed. Each costs a level.
+inline constexpr Index most_candidates = 256;
 
 /// Whether even unrelated columns have equal ratios on many pairs of rows. The minors of a
 /// Kronecker product vanish wherever one factor's do, so one factor of few values is enough.
@@ -43,33 +49,56 @@ bool has_few_ratios(const EntrySource<Field>& source, Random random) {
   return equal >= least_share * pairs;
 }
 
-/// `nodes` are a seed and its candidates, and the entries are exact.
+/// The members of the set that holds `node`.
+inline Indices set_of(const Sets& sets, Index node) {
+  const Index place =
+      std::find(sets.members.begin(), sets.members.end(), node) - sets.members.begin();
+  const Index set =
+      std::upper_bound(sets.edges.begin(), sets.edges.end(), place) - sets.edges.begin() - 1;
+  return {sets.begin(set), sets.end(set)};
+}
+
+inline bool is_square(const Level& level) {
+  return detail::is_square({level.row_children, level.nodes.edges});
+}
+
+/// `nodes` are a seed and its candidates, and the entries are exact. Its blocks are square.
 template <class Field>
 std::optional<Level> level_of_few_values(const Reduced<Field>& reduced, const Indices& nodes,
                                          Context& context) {
-  std::vector<Indices> merging(nodes.size());
-  Index best = 0;
-  for (Index k = 1; k < length(nodes); ++k) {
-    const std::optional<Level> level =
-        LevelFinder<Field>(reduced, 0, context).from({nodes[0], nodes[k]});
-    for (Index set = 0; level && set < level->nodes.count(); ++set) {
-      if (level->nodes.size(set) > 1)
-        merging[k].insert(merging[k].end(), level->nodes.begin(set), level->nodes.end(set));
-    }
-    if (merging[k].size() > merging[best].size()) best = k;
-  }
-  if (best == 0) return std::nullopt;
-  std::vector<bool> merges(reduced.node_count(), false);
-  for (const Index node : merging[best]) merges[node] = true;
   Indices siblings{nodes[0]};
-  for (Index k = 1; k < length(nodes); ++k) {
-    const auto common = std::count_if(merging[k].begin(), merging[k].end(),
-                                      [&](Index node) { return merges[node]; });
-    // The pairs of two siblings are as many, and share the seed's half of their nodes.
-    if (merging[k].size() == merging[best].size() && 2 * common >= length(merging[best]))
-      siblings.push_back(nodes[k]);
+  Indices candidates(nodes.begin() + 1, nodes.end());
+  std::optional<Level> finest;  // Of those with square blocks.
+  while (!candidates.empty()) {
+    Indices kept;
+    Indices merged;
+    Index most_alike = 0;
+    for (const Index candidate : candidates) {
+      Indices tried = siblings;
+      tried.push_back(candidate);
+      std::optional<Level> level = LevelFinder<Field>(reduced, 0, context).from(std::move(tried));
+      if (!level) continue;
+      Indices set = set_of(level->nodes, nodes[0]);
+      Index alike = 0;
+      for (Index k = 0; k < level->nodes.count(); ++k)
+        alike += level->nodes.size(k) == length(set) ? 1 : 0;
+      if (length(set) <= length(siblings) || alike * largest_plain_radix < reduced.node_count())
+        continue;
+      kept.push_back(candidate);
+      if (is_square(*level) && (!finest || alike > finest->nodes.count())) finest.swap(level);
+      if (alike <= most_alike) continue;
+      most_alike = alike;
+      merged.swap(set);
+    }
+    if (finest && finest->nodes.count() >= most_alike) break;
+    siblings.swap(merged);
+    candidates.clear();
+    for (const Index node : kept) {
+      if (std::find(siblings.begin(), siblings.end(), node) == siblings.end())
+        candidates.push_back(node);
+    }
   }
-  return LevelFinder<Field>(reduced, 0, context).from(std::move(siblings));
+  return finest;
 }
 
 }  // namespace butterfly::detail::tiling

@@ -14,6 +14,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <cstring>
 #include <utility>
 #include <vector>
 
@@ -21,8 +22,8 @@
 
 namespace butterfly::detail::tiling {
 
-/// What a pair of rows says of a node.
-enum PairMark : std::uint8_t { too_faint, miss, near_miss, hit };
+/// What a pair of rows says of a node. Each sets one more bit than the one before.
+enum PairMark : std::uint8_t { too_faint = 0, miss = 1, near_miss = 3, hit = 7 };
 
 /// Marks each pair within each set of rows.
 template <class Field>
@@ -48,20 +49,32 @@ void mark_pairs(const Field* seed, const Field* other, const Indices& edges, Noi
         const double minor = (product - One::all(seed[k]) * One::all(other[i])).energy();
         const double variance = noise.variance * (energy + squared(seed[k]) + squared(other[k])) +
                                 squared(Noise::relative) / inside * product.energy();
-        if (!is_faint(k))
-          *mark =
-              miss + (minor <= outside * variance ? 1 : 0) + (minor <= inside * variance ? 1 : 0);
+        if (is_faint(k)) continue;
+        *mark = minor <= inside * variance ? hit : (minor <= outside * variance ? near_miss : miss);
       }
     }
   }
 }
 
-/// The hits beyond chance, among the pairs on which `other` has one of these marks.
+/// The hits beyond chance, among the pairs on which `other` has at least that mark. It takes eight
+/// pairs at a time, as the bytes of a word.
 BUTTERFLY_OUTLINE inline double excess_of(const std::vector<std::uint8_t>& marks,
                                           const std::vector<std::uint8_t>& other, PairMark least) {
-  Index twice = 0;
-  for (Index k = 0; k < length(marks); ++k)
-    twice += other[k] >= least ? (marks[k] == hit ? 2 : 0) - (marks[k] == near_miss ? 1 : 0) : 0;
+  constexpr std::uint64_t ones = 0x0101010101010101;
+  const auto count = [](std::uint64_t bytes) { return static_cast<Index>(bytes * ones >> 56U); };
+  const auto has = [](std::uint64_t bytes, PairMark mark) { return bytes >> (mark / 3U) & ones; };
+  Index twice = 0;  // Two for a hit, less one for a near miss.
+  const auto add = [&](Index first, Index size) {
+    std::uint64_t own = 0;
+    std::uint64_t others = 0;
+    std::memcpy(&own, marks.data() + first, size);
+    std::memcpy(&others, other.data() + first, size);
+    others = has(others, least);
+    twice += 3 * count(has(own, hit) & others) - count(has(own, near_miss) & others);
+  };
+  Index k = 0;
+  for (; k + 8 <= length(marks); k += 8) add(k, 8);
+  if (k < length(marks)) add(k, length(marks) - k);
   return static_cast<double>(twice) / 2;
 }
 
@@ -171,12 +184,13 @@ class FriendFinder {
     reduced_.read(block);
     std::vector<std::vector<std::uint8_t>> marks(nodes.size());
     std::vector<double> keys(nodes.size(), 0.0);
-    for (Index k = 1; k < length(nodes); ++k) {
+    parallel_for(length(nodes), context_.threads, [&](Index k) {
+      if (k == 0) return;
       mark_pairs(&block.entries(0, 0), &block.entries(0, k), rows.edges, noise_, marks[k]);
       const auto chance = std::count(marks[k].begin(), marks[k].end(), near_miss);
       const double excess = excess_of(marks[k], marks[k], near_miss);
       if (excess > deviations * std::sqrt(static_cast<double>(chance))) keys[k] = -excess;
-    }
+    });
     // Whether node b hits where node a does. Two kinds share at most half of their hits.
     const auto covers = [&](Index b, Index a) {
       constexpr double most_of_them = 0.75;

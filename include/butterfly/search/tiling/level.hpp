@@ -177,6 +177,7 @@ class LevelFinder {
   /// Returns whether any merge.
   bool merge_nodes(bool is_first) {
     constexpr Index per_set = 8;
+    constexpr Index most_unprobed = 96;  // So few nodes are as quickly compared with each other.
     // Entries of one bit each, as in a Hadamard matrix, must tell all pairs of nodes apart. Each
     // spare row halves the chance that some pair is left.
     constexpr Index spare_rows = 16;
@@ -190,9 +191,10 @@ class LevelFinder {
           sample(level_.rows, row_strengths_, noise_.is_rounding || !is_first, wanted, per_set);
       const Indices lines = grouping.open_lines();
       const Matrix<Field> entries = reduced_.nodes_on(lines, places.members, context_);
-      const bool changed = grouping.join(
-          lines,
-          ParallelLines<Field>(view_of(entries), places.edges, noise_).classes(count, context_));
+      ParallelLines<Field> nodes(view_of(entries), places.edges, noise_);
+      const bool is_worth_sorting =
+          noise_.is_rounding || count <= most_unprobed || nodes.some_have_partners(context_.random);
+      const bool changed = is_worth_sorting && grouping.join(lines, nodes.classes(count, context_));
       level_.nodes = {};
       node_strengths_.clear();
       grouping.append_to(level_.nodes, nullptr, node_strengths_);

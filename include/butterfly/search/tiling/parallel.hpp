@@ -14,6 +14,7 @@
 
 #include "butterfly/detail/context.hpp"
 #include "butterfly/detail/view.hpp"
+#include "butterfly/structure/levels.hpp"
 #include "butterfly/structure/tiling.hpp"
 
 namespace butterfly::detail::tiling {
@@ -56,13 +57,11 @@ class ParallelLines {
   /// Empty if there are more than `most` classes.
   Classes classes(Index most, const Context& context) {
     const Index count = lines_.cols;
-    Classes result{Indices(count, no_class), std::vector<double>(count, 0.0)};
-    for (Index k = 0; k < count; ++k) {
-      for (Index i = 0; i < lines_.rows; ++i) result.energies[k] += squared(lines_(i, k));
-    }
+    Classes result{Indices(count, no_class), energies()};
     Indices order = first_indices(count);
     sort_by_key(order, result.energies);
-    if (noise_.is_rounding && std::min(count, most) > most_plain_lines) make_keys(context.random);
+    // Where `most` binds, a few classes are expected.
+    if (noise_.is_rounding && count <= most && count > most_plain_lines) make_keys(context.random);
     const double faint = noise_.bound(lines_.rows);
     for (Index k = count - 1; k >= 0 && result.energies[order[k]] > faint; --k) {
       if (k % lines_per_report == lines_per_report - 1) context.tracker.report();
@@ -75,8 +74,39 @@ class ParallelLines {
     return result;
   }
 
+  /// Whether a fair share of some strong lines have a partner that is more than noise. That takes
+  /// linear time, where `classes` takes quadratic time to find that nearly all stay alone.
+  bool some_have_partners(Random& random) const {
+    constexpr Index probes = 24;
+    constexpr Index least_paired = 3;
+    constexpr double clear = 4;  // Over the energy of noise, which is parallel to anything.
+    const std::vector<double> own = energies();
+    Indices strong;
+    for (Index k = 0; k < length(own); ++k) {
+      if (own[k] > clear * noise_.bound(lines_.rows)) strong.push_back(k);
+    }
+    Index paired = 0;
+    for (const Index k : stratified_indices(length(strong), probes, random)) {
+      const auto is_partner = [&](Index other) {
+        return other != strong[k] && loss(strong[k], other, bound_) <= bound_;
+      };
+      if (std::any_of(strong.begin(), strong.end(), is_partner) && ++paired == least_paired)
+        return true;
+    }
+    return false;
+  }
+
  private:
-  static constexpr Index most_plain_lines = 512;
+  std::vector<double> energies() const {
+    std::vector<double> sums(lines_.cols, 0.0);
+    for (Index k = 0; k < lines_.cols; ++k) {
+      for (Index i = 0; i < lines_.rows; ++i) sums[k] += squared(lines_(i, k));
+    }
+    return sums;
+  }
+
+  static constexpr Index most_plain_lines = 96;
+  static constexpr Index most_looks = 512;
   static constexpr Index lines_per_report = 256;
 
   /// Stops once it is above `limit`. Under noise the worst of many sets is left out, since one
@@ -111,7 +141,7 @@ class ParallelLines {
       }
     } else {
       // Lines that the keys cannot tell apart, as in a sparse matrix, must not take quadratic time.
-      Index looks = most_plain_lines;
+      Index looks = most_looks;
       for (Index cell = cell_of(keys_[line] - reach); cell <= cell_of(keys_[line] + reach);
            ++cell) {
         for (Index other = cells_[cell]; other != no_class && --looks > 0; other = next_[other]) {
