@@ -134,6 +134,12 @@ TEST_CASE("a block diagonal matrix in any order has a tiling", "[tiling]") {
     a.block(20 * k, 20 * k, 20, 20) =
         kronecker(random_matrix<double>(4, 4, k), random_matrix<double>(5, 5, k));
   check_exact_with_no_options(a, "2, 3, 4, 5");
+  Matrix<double> unlike = Matrix<double>::Identity(30, 30);
+  unlike.block(0, 0, 5, 5) = random_matrix<double>(5, 5);
+  unlike.block(5, 5, 3, 3) = random_matrix<double>(3, 3);
+  check_exact_with_no_options(unlike, "2, 3, 5");
+  unlike.row(29).setZero();
+  CHECK(distance(factorize(shuffle_of(unlike)).matrix.to_dense(), shuffle_of(unlike)) < 1e-14);
 }
 
 TEST_CASE("rows or columns may be left out, zero or scaled", "[tiling]") {

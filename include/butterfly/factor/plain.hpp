@@ -144,8 +144,10 @@ void offer_low_rank(const Request<Scalar>& request, Index most, const Context& c
   constexpr double slack = 1.04;  // The scatter of the bound, and a gain that is worth the work.
   const MatrixSource<Scalar>& source = request.source;
   const Scaled<Scalar> a = source.scaled();
-  // One direction more can be a large share of the bytes, so next to nothing is held back.
-  const double allowance = allowance_of(request, 1 - least_trusted_error<Scalar>);
+  // One direction more can be a large share of the bytes, so only the rounding is held back.
+  const double kept_back =
+      rounding_error<Scalar> / std::max(*request.goal.tolerance, rounding_error<Scalar>);
+  const double allowance = allowance_of(request, std::max(usually_spent, squared(1 - kept_back)));
   const double affordable =
       bytes_worth_trying(request) / product_of(source.rows() + source.cols(), sizeof(Scalar));
   most = std::min(most, static_cast<Index>(affordable));

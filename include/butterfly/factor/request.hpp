@@ -59,10 +59,12 @@ bool has_compact_rival(const Request<Scalar>& request) {
          compact_share * request.source.entry_count() * sizeof(Scalar);
 }
 
-/// The scaled energy that the request's tolerance lets a fit leave out. What is not `spent` of it
-/// is held back for rounding.
+/// Of what a tolerance allows. The rest is held back for rounding.
+inline constexpr double usually_spent = 0.998;
+
+/// The scaled energy that the request's tolerance lets a fit leave out.
 template <class Scalar>
-double allowance_of(const Request<Scalar>& request, double spent = 0.998) {
+double allowance_of(const Request<Scalar>& request, double spent = usually_spent) {
   constexpr double loosest = 2;  // Anything above 1 allows the zero operator.
   const double share = spent * squared(std::min(*request.goal.tolerance, loosest));
   return std::max(0.0, share - squared(rounding_error<Scalar>)) * request.source.energy();

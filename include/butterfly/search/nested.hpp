@@ -113,7 +113,8 @@ Proposals brief_nested_search(const Request<Scalar>& request, const Proposals& /
     return {};
   Proposals found =
       brief_nested_trees(source.scaled(), request.options, /*may_give_up=*/false, context.tracker);
-  found[0].suits_rank_one = !given_order_rivals_rank_one(request, context.threads);
+  for (Proposal& proposal : found)
+    proposal.suits_rank_one = !given_order_rivals_rank_one(request, context.threads);
   return found;
 }
 

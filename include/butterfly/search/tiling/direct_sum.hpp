@@ -4,11 +4,14 @@
 // in the zeros alone, and if they all have one shape of tiling, so has the whole:
 //
 // 1. Find the blocks, as the connected components of the nonzero entries, and the trees of each.
+//    If they differ, pack them into small dense blocks of one shape.
 // 2. Run their levels side by side. A row node holds the same node of every block.
 // 3. Add a level for each prime factor of the number of blocks. The columns merge neighbouring
 //    blocks, and the rows split by the digits from the last on, so each two share just one block.
 #pragma once
 
+#include <algorithm>
+#include <numeric>
 #include <utility>
 #include <vector>
 
@@ -18,9 +21,9 @@
 BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail::tiling {
 
-/// The lines of each component. Empty unless there are several, of one shape, with all the lines.
+/// The lines of each component, of which a line of zeros is one. Empty if one has most of the rows.
 template <class Scalar>
-std::vector<Orders> equal_components(View<Scalar> a) {
+std::vector<Orders> components_of(View<Scalar> a) {
   std::vector<Orders> parts;
   std::vector<bool> has_row(a.rows, false);
   std::vector<bool> has_col(a.cols, false);
@@ -40,13 +43,38 @@ std::vector<Orders> equal_components(View<Scalar> a) {
       if (2 * length(part.rows) > a.rows) return {};
       for (; i < length(part.rows); ++i) take(a.transposed(), part.rows[i], has_col, part.cols);
     }
-    if (!parts.empty() &&
-        (part.rows.size() != parts[0].rows.size() || part.cols.size() != parts[0].cols.size()))
-      return {};
     parts.push_back(std::move(part));
   }
-  if (length(parts) * length(parts[0].rows) != a.rows) return {};
+  for (Index i = 0; i < a.rows; ++i) {
+    if (!has_row[i]) parts.push_back({{i}, {}});
+  }
   return parts;
+}
+
+/// Puts each part, from the largest down, into the first of `count` dense blocks that has room for
+/// it. Empty if one finds none.
+inline std::vector<Orders> packed(const std::vector<Orders>& parts, Index count, Index rows,
+                                  Index cols) {
+  std::vector<double> keys;
+  keys.reserve(parts.size());
+  for (const Orders& part : parts)
+    keys.push_back(-product_of(length(part.rows), length(part.cols)));
+  Indices order = first_indices(length(parts));
+  sort_by_key(order, keys);
+  Orders empty;
+  if (rows * cols > 1) empty.levels = {{even_edges(1, rows), even_edges(1, cols)}};
+  std::vector<Orders> blocks(count, empty);
+  for (const Index k : order) {
+    const Orders& part = parts[k];
+    const auto block = std::find_if(blocks.begin(), blocks.end(), [&](const Orders& own) {
+      return length(own.rows) + length(part.rows) <= rows &&
+             length(own.cols) + length(part.cols) <= cols;
+    });
+    if (block == blocks.end()) return {};
+    block->rows.insert(block->rows.end(), part.rows.begin(), part.rows.end());
+    block->cols.insert(block->cols.end(), part.cols.begin(), part.cols.end());
+  }
+  return blocks;
 }
 
 /// The trees of all blocks together. Each has the same levels.
@@ -78,14 +106,15 @@ inline Orders side_by_side(const std::vector<Orders>& parts) {
   return whole;
 }
 
-/// No levels, unless `trees_of` finds the same ones for every block.
+/// The parts with the levels that `trees_of` finds for each. Empty unless those are the same.
 template <class Scalar>
-Orders trees_of_direct_sum(View<Scalar> a,
-                           FunctionRef<Orders(const MatrixSource<Scalar>&)> trees_of) {
-  std::vector<Orders> parts = equal_components(a);
+std::vector<Orders> tiled_alike(View<Scalar> a, std::vector<Orders> parts,
+                                FunctionRef<Orders(const MatrixSource<Scalar>&)> trees_of) {
   for (Orders& part : parts) {
     Matrix<Scalar> block(length(part.rows), length(part.cols));
-    if (block.size() == 1) break;
+    if (block.size() <= 1 || block.rows() * length(parts) != a.rows ||
+        block.cols() * length(parts) != a.cols)
+      return {};
     for (Index j = 0; j < block.cols(); ++j) {
       for (Index i = 0; i < block.rows(); ++i) block(i, j) = a(part.rows[i], part.cols[j]);
     }
@@ -95,7 +124,24 @@ Orders trees_of_direct_sum(View<Scalar> a,
     part = std::move(own);
     if (!(part.levels == parts[0].levels)) return {};
   }
-  return parts.empty() ? Orders{} : side_by_side(parts);
+  return parts;
+}
+
+/// No levels if it finds none.
+template <class Scalar>
+Orders trees_of_direct_sum(View<Scalar> a,
+                           FunctionRef<Orders(const MatrixSource<Scalar>&)> trees_of) {
+  const std::vector<Orders> parts = components_of(a);
+  if (length(parts) < 2 || length(parts) == a.rows + a.cols) return {};
+  std::vector<Orders> blocks = tiled_alike(a, parts, trees_of);
+  const Index common = std::gcd(a.rows, a.cols);
+  for (Index count = common;
+       blocks.empty() && count > 1 && count * largest_plain_radix >= std::min(a.rows, a.cols);
+       --count) {
+    if (common % count == 0 && prime_factors(count).back() <= largest_plain_radix)
+      blocks = packed(parts, count, a.rows / count, a.cols / count);
+  }
+  return blocks.empty() ? Orders{} : side_by_side(blocks);
 }
 
 }  // namespace butterfly::detail::tiling

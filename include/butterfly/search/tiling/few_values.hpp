@@ -62,7 +62,8 @@ inline bool is_square(const Level& level) {
   return detail::is_square({level.row_children, level.nodes.edges});
 }
 
-/// `nodes` are a seed and its candidates, and the entries are exact. Its blocks are square.
+/// `nodes` are a seed and its candidates, and the entries are exact. Returns only a level of square
+/// blocks.
 template <class Field>
 std::optional<Level> level_of_few_values(const Reduced<Field>& reduced, const Indices& nodes,
                                          Context& context) {

@@ -62,6 +62,7 @@ BUTTERFLY_OUTLINE inline double excess_of(const std::vector<std::uint8_t>& marks
                                           const std::vector<std::uint8_t>& other, PairMark least) {
   constexpr std::uint64_t ones = 0x0101010101010101;
   const auto count = [](std::uint64_t bytes) { return static_cast<Index>(bytes * ones >> 56U); };
+  // The marks 1, 3 and 7 bring in the bits 0, 1 and 2.
   const auto has = [](std::uint64_t bytes, PairMark mark) { return bytes >> (mark / 3U) & ones; };
   Index twice = 0;  // Two for a hit, less one for a near miss.
   const auto add = [&](Index first, Index size) {
