@@ -1,4 +1,6 @@
 #include <butterfly/detail/threads.hpp>
+#include <butterfly/detail/tracker.hpp>
+#include <future>
 
 #include "support/testing.hpp"
 
@@ -19,4 +21,18 @@ TEST_CASE("random numbers have their distribution's moments", "[detail]") {
   CHECK(std::abs(draws.mean()) < 0.02);
   CHECK(std::abs(draws.squaredNorm() / 40000 - 1) < 0.03);
   CHECK(Random(1).fork(0).bits() != Random(1).fork(1).bits());
+}
+
+TEST_CASE("once the progress callback has thrown, every thread's report throws", "[detail]") {
+  int calls = 0;
+  const auto callback = [&](const char* /*stage*/, double /*fraction*/) -> bool {
+    ++calls;
+    throw std::logic_error("from the user");
+  };
+  detail::ProgressChannel channel(callback);
+  const detail::Tracker tracker(channel);
+  CHECK_FAILS(std::logic_error, tracker.report(), "from the user");
+  auto other = std::async(std::launch::async, [&] { tracker.report(); });
+  CHECK_FAILS(std::logic_error, other.get(), "from the user");
+  CHECK(calls == 1);
 }

@@ -29,12 +29,19 @@ class ProgressChannel {
   }
   bool is_out_of_time() const { return most_seconds_ && seconds() >= *most_seconds_; }
 
-  /// Only the thread that made the channel reaches the user. The fraction never falls.
+  /// Only the thread that made the channel reaches the user. The fraction never falls. Once the
+  /// callback has thrown, every thread's report throws the same, so that none works on.
   BUTTERFLY_OUTLINE void report(const char* stage, double fraction) {
-    if (!cancelled_ && this_thread() == caller_) {
+    if (!cancelled_ && !has_failed_ && this_thread() == caller_) {
       fraction_ = std::clamp(fraction, fraction_, 1.0);
-      if (!callback_(stage, fraction_)) cancelled_ = true;
+      try {
+        if (!callback_(stage, fraction_)) cancelled_ = true;
+      } catch (...) {
+        failure_ = std::current_exception();
+        has_failed_ = true;
+      }
     }
+    if (has_failed_) std::rethrow_exception(failure_);
     if (cancelled_) throw Cancelled();
   }
 
@@ -52,6 +59,8 @@ class ProgressChannel {
   std::chrono::steady_clock::time_point began_ = std::chrono::steady_clock::now();
   const void* caller_ = this_thread();
   std::atomic<bool> cancelled_{false};
+  std::atomic<bool> has_failed_{false};
+  std::exception_ptr failure_;
   double fraction_ = 0;
 };
 
