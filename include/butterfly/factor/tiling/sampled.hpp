@@ -5,6 +5,8 @@
 #pragma once
 
 #include <algorithm>
+#include <optional>
+#include <utility>
 
 #include "butterfly/factor/tiling/sweep.hpp"
 #include "butterfly/structure/levels.hpp"
@@ -12,30 +14,21 @@
 namespace butterfly::detail {
 
 /// Writes the multiples of the block's largest column that the others are, and returns its place.
-/// It tries more rows of `node` while all are zero.
+/// A block of zeros has none.
 template <class Field>
-Index sampled_multiples(const EntrySource<Field>& source, const Indices& order, Span node,
-                        Random random, Submatrix<Field>& block, Field* multiples) {
-  constexpr Index usual_rows = 2;  // One would do, but it may be nearly zero.
-  constexpr Index most_rows = 64;  // Columns that are zero in so many count as zero.
-  const Index p = length(block.cols);
-  Index skeleton = 0;
+std::optional<Index> multiples_of_largest(View<Field> block, Field* multiples) {
+  std::optional<Index> skeleton;
   double largest = 0;
-  for (const Index rows : {usual_rows, most_rows}) {
-    block.rows = stratified_sample(order, node, rows, random);
-    source.read(block);
-    for (Index j = 0; j < p; ++j) {
-      double energy = 0;
-      for (Index i = 0; i < length(block.rows); ++i) energy += squared(block.entries(i, j));
-      if (energy > largest) skeleton = j;
-      largest = std::max(largest, energy);
-    }
-    if (largest > 0 || node.count <= rows) break;
+  for (Index j = 0; j < block.cols; ++j) {
+    double energy = 0;
+    for (Index i = 0; i < block.rows; ++i) energy += squared(block(i, j));
+    if (energy > largest) skeleton = j;
+    largest = std::max(largest, energy);
   }
-  for (Index j = 0; j < p; ++j) {
+  for (Index j = 0; j < block.cols; ++j) {
     multiples[j] = 0;
-    for (Index i = 0; i < length(block.rows) && largest > 0; ++i)
-      multiples[j] += block.entries(i, j) * conjugate(block.entries(i, skeleton)) / largest;
+    for (Index i = 0; i < block.rows && skeleton; ++i)
+      multiples[j] += block(i, j) * conjugate(block(i, *skeleton)) / largest;
   }
   return skeleton;
 }
@@ -49,19 +42,36 @@ Matrix<Index> sampled_level(const EntrySource<Field>& source, const TilingLevel&
   const Indices& cols = level.column_children;
   Matrix<Index> next(stretch_count(cols), rows.count());
   stage = Matrix<Field>(cols.back(), rows.count());
+  constexpr Index usual_rows = 2;  // One would do, but it may be nearly zero.
+  constexpr Index most_rows = 64;  // Columns that are zero in so many count as zero.
+  // Takes the column nodes from `first` to `last` on row node r, which are read together.
+  const auto fit_run = [&](Index r, Index first, Index last) {
+    const Indices& edges = level.row_children;
+    const Index parent = std::upper_bound(edges.begin(), edges.end(), r) - edges.begin() - 1;
+    const Index* const children = &skeletons(0, parent);
+    Random random = context.random.fork(r * next.rows() + first);
+    const auto read = [&](Index count, Index from, Index to) {
+      Submatrix<Field> block{
+          stratified_sample(rows.members, {rows.edges[r], rows.size(r)}, count, random),
+          {children + cols[from], children + cols[to]},
+          {}};
+      source.read(block);
+      return std::move(block.entries);
+    };
+    const Matrix<Field> entries = read(usual_rows, first, last);
+    for (Index c = first; c < last; ++c) {
+      std::optional<Index> skeleton = multiples_of_largest(
+          view_of(entries).columns(cols[c] - cols[first], cols[c + 1] - cols[c]),
+          &stage(cols[c], r));
+      if (!skeleton && rows.size(r) > usual_rows)
+        skeleton = multiples_of_largest(view_of(read(most_rows, c, c + 1)), &stage(cols[c], r));
+      next(c, r) = children[cols[c] + skeleton.value_or(0)];
+    }
+  };
   constexpr Index cost_per_block = 64;  // In entries. It only sets the size of a thread's task.
   context.for_ranges(next.size(), cost_per_block, [&](Index first, Index last) {
-    Submatrix<Field> block;
-    for (Index k = first; k < last; ++k) {
-      const Index r = k / next.rows();
-      const Index c = k % next.rows();
-      const Indices& edges = level.row_children;
-      const Index parent = std::upper_bound(edges.begin(), edges.end(), r) - edges.begin() - 1;
-      const Index* const children = &skeletons(cols[c], parent);
-      block.cols.assign(children, children + (cols[c + 1] - cols[c]));
-      next(k) = children[sampled_multiples(source, rows.members, {rows.edges[r], rows.size(r)},
-                                           context.random.fork(k), block, &stage(cols[c], r))];
-    }
+    for (Index r = first / next.rows(), top = r * next.rows(); top < last; ++r, top += next.rows())
+      fit_run(r, std::max(first, top) - top, std::min(last - top, next.rows()));
   });
   return next;
 }

@@ -5,6 +5,7 @@
 #pragma once
 
 #include <algorithm>
+#include <iterator>
 #include <limits>
 #include <utility>
 #include <vector>
@@ -16,41 +17,46 @@ namespace butterfly::detail::sampled_rank_one {
 /// Between the ratios of two columns in rows i and k, from 0 to 1. It divides by no entry, since
 /// any may be zero.
 template <class Field>
-double ratio_distance(const Matrix<Field>& columns, Index i, Index k) {
-  const Field first = columns(i, 0) * columns(k, 1);
-  const Field second = columns(k, 0) * columns(i, 1);
+double ratio_distance(const Field* x, const Field* y, Index i, Index k) {
+  const Field first = x[i] * y[k];
+  const Field second = x[k] * y[i];
   return taxicab_norm(first - second) /
          (taxicab_norm(first) + taxicab_norm(second) + std::numeric_limits<double>::min());
 }
 
-/// Whether the ratio of the two columns takes at most two values.
+/// Whether the ratio of the first column to column j takes at most two values.
 template <class Field>
-bool has_two_ratios(const Matrix<Field>& columns) {
+bool has_two_ratios(const Matrix<Field>& columns, Index j) {
   Index other = no_index;
   for (Index i = 1; i < columns.rows(); ++i) {
-    if (ratio_distance(columns, 0, i) <= ratio_tolerance) continue;
+    if (ratio_distance(&columns(0, 0), &columns(0, j), 0, i) <= ratio_tolerance) continue;
     if (other == no_index) other = i;
-    if (ratio_distance(columns, other, i) > ratio_tolerance) return false;
+    if (ratio_distance(&columns(0, 0), &columns(0, j), other, i) > ratio_tolerance) return false;
   }
   return true;
 }
 
-/// Reads the two columns of `block` group by group, and returns whether each had two ratios.
+/// Keeps the first column of `cols`, and those that have two ratios with it on every sampled group.
+/// It reads group by group, and only those that are left.
 template <class Field>
-bool test_siblings(const EntrySource<Field>& source, const RowSample& sample,
-                   Submatrix<Field>& block) {
-  constexpr Index first_look = 3;  // The fewest rows that can refute a pair. They nearly always do.
-  const auto passes = [&](Index first, Index last) {
+Indices sift_siblings(const EntrySource<Field>& source, const RowSample& sample, Indices cols) {
+  // The fewest rows that can refute a pair nearly always do, unless the entries take few values.
+  constexpr Index first_look = 3;
+  Submatrix<Field> block{{}, std::move(cols), {}};
+  const auto sift = [&](Index first, Index last) {
+    if (length(block.cols) == 1) return;
     block.rows.assign(sample.rows.begin() + first, sample.rows.begin() + last);
     source.read(block);
-    return has_two_ratios(block.entries);
+    Index kept = 1;
+    for (Index j = 1; j < length(block.cols); ++j) {
+      if (has_two_ratios(block.entries, j)) block.cols[kept++] = block.cols[j];
+    }
+    block.cols.resize(kept);
   };
-  if (!sample.ends.empty() && !passes(0, first_look)) return false;
+  if (!sample.ends.empty()) sift(0, first_look);
   Index first = 0;
-  for (const Index end : sample.ends) {
-    if (!passes(std::exchange(first, end), end)) return false;
-  }
-  return true;
+  for (const Index end : sample.ends) sift(std::exchange(first, end), end);
+  return std::move(block.cols);
 }
 
 /// The representatives of two sibling nodes, or an empty list.
@@ -62,21 +68,23 @@ Indices find_siblings(const EntrySource<Field>& source, const PartialTrees& tree
   constexpr Index test_rows = 96;
   // Without zero nodes every seed has a sibling, and a second try is only for bad luck.
   constexpr Index usual_seeds = 2;
-  constexpr Index seeds_among_zeros = 12;   // A seed fails when its sibling is zero.
-  constexpr Index tests_per_report = 4096;  // One test is too quick to be worth a report.
+  constexpr Index seeds_among_zeros = 12;  // A seed fails when its sibling is zero.
+  constexpr Index most_at_once = 256;
   const RowSample sample = sample_groups(trees, trees.width, references, test_rows, context.random);
   Indices columns;
   for (const Index node : context.random.permutation(trees.width)) {
     if (trees.representatives[node] != no_index) columns.push_back(trees.representatives[node]);
   }
   const Index seeds = length(columns) == trees.width ? usual_seeds : seeds_among_zeros;
-  Submatrix<Field> block{{}, Indices(2), {}};
   for (Index seed = 0; seed < seeds; ++seed) {
-    for (Index k = seed + 1; k < length(columns); ++k) {
-      if (k % tests_per_report == 1) context.tracker.report();
-      block.cols[0] = columns[seed];
-      block.cols[1] = columns[k];
-      if (test_siblings(source, sample, block)) return std::move(block.cols);
+    // The batches grow, since where entries take few values, the first candidates may well pass.
+    for (Index k = seed + 1, count = 1; k < length(columns);
+         k += count, count = std::min(2 * count, most_at_once)) {
+      context.tracker.report();
+      Indices batch(columns.begin() + k, columns.begin() + std::min(k + count, length(columns)));
+      batch.insert(batch.begin(), columns[seed]);
+      batch = sift_siblings(source, sample, std::move(batch));
+      if (length(batch) > 1) return {batch[0], batch[1]};
     }
   }
   return {};
@@ -110,18 +118,25 @@ void halve_groups(const EntrySource<Field>& source, const Indices& siblings, Par
   const Index width = trees.width;
   context.for_ranges(trees.size() / width, cost_per_row * width, [&](Index first, Index last) {
     Submatrix<Field> block{{}, siblings, {}};
+    const auto is_nonzero = [&](Index row) { return trees.row_is_nonzero[row] != 0; };
+    const auto begin = trees.orders.rows.begin();
+    std::copy_if(begin + first * width, begin + last * width, std::back_inserter(block.rows),
+                 is_nonzero);
+    source.read(block);
     Indices zero_rows;
-    for (Index g = first; g < last; ++g) {
+    std::vector<RowDistance> rows;
+    for (Index g = first, top = 0; g < last; ++g, top += length(rows)) {
       Index* const group = &trees.orders.rows[g * width];
-      block.rows.clear();
+      rows.clear();
       zero_rows.clear();
       for (Index k = 0; k < width; ++k) {
-        (trees.row_is_nonzero[group[k]] != 0 ? block.rows : zero_rows).push_back(group[k]);
-      }
-      source.read(block);
-      std::vector<RowDistance> rows(block.rows.size());
-      for (Index i = 0; i < length(rows); ++i) {
-        rows[i] = {ratio_distance(block.entries, 0, i), block.rows[i]};
+        if (is_nonzero(group[k])) {
+          rows.emplace_back(
+              ratio_distance(&block.entries(top, 0), &block.entries(top, 1), 0, length(rows)),
+              group[k]);
+        } else {
+          zero_rows.push_back(group[k]);
+        }
       }
       arrange_group(rows, zero_rows, group);
     }
