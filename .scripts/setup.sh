@@ -12,6 +12,8 @@ is_present() {
     make | cmake | git | clang | clang-format | clang-tidy | shellcheck | pkg-config)
       command -v "$1" >/dev/null; return ;;
     python3-venv) python3 -c 'import ensurepip' 2>/dev/null; return ;;
+    python3-dev)
+      [[ -e $(python3 -c 'import sysconfig; print(sysconfig.get_path("include"))')/Python.h ]]; return ;;
     libeigen3-dev) header=eigen3/Eigen/Core ;;
     libspectra-dev) header=Spectra/SymEigsSolver.h ;;
     catch2) header=catch2 ;;
@@ -86,4 +88,19 @@ python_with() {
   echo "Installing what $(basename "$1") lists into build/python, if it is missing." >&2
   "$folder/bin/python" -m pip install --quiet --disable-pip-version-check -r "$1" >&2 || exit 1
   echo "$folder/bin/python"
+}
+
+# install_package PYTHON: builds the Python package by way of its sdist, and installs it there.
+install_package() {
+  local folder
+  install_missing g++ libspectra-dev python3-dev
+  folder=$(mktemp -d)
+  echo "Building the Python package, which takes a few minutes." >&2
+  if ! { "$1" -m pip install build &&
+    "$1" -m build --outdir "$folder" "$root/examples/python" &&
+    "$1" -m pip install --force-reinstall --no-deps "$folder"/*.whl; } >"$folder/log" 2>&1; then
+    cat "$folder/log" >&2
+    exit 1
+  fi
+  rm -r "$folder"
 }

@@ -4,7 +4,7 @@ set -euo pipefail
 # shellcheck source=.scripts/setup.sh
 source "$(dirname "$0")/../.scripts/setup.sh"
 
-known=(apply compile files parts search compress entries blocks field recovery noise paper)
+known=(apply compile files parts search compress entries blocks field recovery noise paper python)
 suites=("$@")
 if (($# == 0)); then
   suites=(apply compile)
@@ -23,10 +23,14 @@ if [[ -n ${BUTTERFLY_TEST_DATA:-} ]]; then BUTTERFLY_TEST_DATA=$(cd "$BUTTERFLY_
 mkdir -p "$root/build/results"
 cd "$root/build/results"
 
-# program NAME ARGUMENT...
-program() {
+build_program() {
   build benchmarks "$1_benchmark" -DBUTTERFLY_BUILD_BENCHMARKS=ON -DBUTTERFLY_NATIVE=ON \
     -DCMAKE_BUILD_TYPE=Release -DCMAKE_CXX_FLAGS_RELEASE='-O2 -DNDEBUG'
+}
+
+# program NAME ARGUMENT...
+program() {
+  build_program "$1"
   "../benchmarks/bin/$1_benchmark" "${@:2}"
 }
 
@@ -44,6 +48,14 @@ run_peer() {
   fi
 }
 
+run_from_python() {
+  python_with "$root/benchmarks/python_requirements.txt" >/dev/null
+  install_package "$python"
+  build_program python
+  OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
+    "$python" "$root/benchmarks/from_python.py" ../benchmarks/bin/python_benchmark
+}
+
 for suite in "${suites[@]}"; do
   case $suite in
     apply) run_peer; timed apply 9 ;;
@@ -53,6 +65,7 @@ for suite in "${suites[@]}"; do
     recovery) program recovery table; program recovery large ;;
     noise) program recovery noise --instances 10 ;;
     paper) program paper; program paper --retries ;;
+    python) run_from_python; continue ;;
   esac
   "$python" "$root/benchmarks/report.py" "$suite" .
 done

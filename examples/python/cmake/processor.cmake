@@ -1,0 +1,32 @@
+# Sets `processor` and `processor_flags`. The flags name each extension, unlike -march=native, so
+# that binding/processor.cpp can check for just those.
+set(BUTTERFLY_CPU native CACHE STRING "native, avx512, avx2, or baseline for any processor")
+if(NOT BUTTERFLY_CPU MATCHES "^(native|avx512|avx2|baseline)$")
+  message(FATAL_ERROR "BUTTERFLY_CPU is ${BUTTERFLY_CPU}; it must be native, avx512, avx2 or baseline")
+endif()
+
+set(processor ${BUTTERFLY_CPU})
+set(processor_flags)
+if(processor STREQUAL native)
+  set(processor baseline)
+  if(NOT CMAKE_CROSSCOMPILING)
+    execute_process(COMMAND ${CMAKE_CXX_COMPILER} -march=native -dM -E -x c++ /dev/null
+                    OUTPUT_VARIABLE macros ERROR_QUIET)
+    if(macros MATCHES __AVX2__ AND macros MATCHES __FMA__)
+      set(processor avx2)
+      set(processor_flags -mtune=native)
+    endif()
+    if(macros MATCHES __AVX512DQ__ AND macros MATCHES __AVX512VL__)
+      set(processor avx512)
+    endif()
+  endif()
+endif()
+
+if(NOT processor STREQUAL baseline)
+  list(APPEND processor_flags -mavx2 -mfma)
+endif()
+if(processor STREQUAL avx512)
+  list(APPEND processor_flags -mavx512f -mavx512dq -mavx512vl)
+endif()
+message(STATUS "Building for the processor: ${processor}")
+string(TOUPPER ${processor} processor)

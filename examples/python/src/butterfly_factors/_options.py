@@ -1,0 +1,128 @@
+"""The keywords of `factorize`, and how keywords become the library's options."""
+
+from collections.abc import Callable, Mapping, Sequence
+from enum import Enum
+from typing import Any, TypeAlias, TypedDict
+
+from . import _arrays, _checks, _core
+from ._waiting import ProgressOption
+
+
+class Word(str, Enum):
+    """Equal to its name, and printed as that."""
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class Method(Word):
+    """How to search for the trees. `alternating` is the paper's method."""
+
+    automatic = "automatic"
+    alternating = "alternating"
+    nested = "nested"
+    multiscale = "multiscale"
+
+
+class AlternatingOptions(TypedDict, total=False):
+    """The settings of the paper's method. The defaults are the paper's."""
+
+    alphas: Sequence[float]
+    seeds: int
+    iterations: int
+    kmeans_starts: int
+    retry_failed_levels: bool
+
+
+class NestedOptions(TypedDict, total=False):
+    """The most attempts of the nested search. 0 picks them from the size."""
+
+    attempts: int
+
+
+class MultiscaleOptions(TypedDict, total=False):
+    """The most rounds of the multiscale search. 0 picks them from the size."""
+
+    rounds: int
+
+
+class SamplingOptions(TypedDict, total=False):
+    """The budget of `factorize_entries`."""
+
+    max_entries: int | None
+    max_bytes: int
+
+
+class Options(TypedDict, total=False):
+    """The keywords of `factorize`, which describes them."""
+
+    tolerance: float | None
+    rank: int | None
+    method: Method | str
+    max_seconds: float | None
+    seed: int
+    threads: int
+    progress: ProgressOption
+    concurrent_entries: bool
+    alternating: AlternatingOptions
+    nested: NestedOptions
+    multiscale: MultiscaleOptions
+    sampling: SamplingOptions
+
+
+Rule: TypeAlias = "Callable[[str, Any], object] | Mapping[str, Rule]"
+
+
+def set_options(target: object, given: object, rules: Mapping[str, Rule], group: str = "") -> None:
+    """Sets each keyword that is not None, after its rule has checked it."""
+    if not isinstance(given, Mapping):
+        _checks.reject_type(group, given, f"a dict with some of the keys {', '.join(rules)}")
+    for key, value in given.items():
+        name = f"{group}.{key}" if group else key
+        if key not in rules:
+            raise TypeError(f"{name} is no option; it must be one of {', '.join(rules)}")
+        rule = rules[key]
+        if value is None:
+            continue
+        if isinstance(rule, Mapping):
+            set_options(getattr(target, key), value, rule, name)
+        elif (checked := rule(name, value)) is not None:
+            setattr(target, key, checked)
+
+
+def _method(name: str, value: object) -> object:
+    if _checks.instance(name, value, str) not in Method.__members__:
+        raise ValueError(f"{name} is {value!r}; it must be one of {', '.join(Method)}")
+    return _core.Method[str(value)]
+
+
+def _reals(name: str, value: object) -> list[float]:
+    return [_checks.real(name, one) for one in _arrays.numbers(name, value, [1]).tolist()]
+
+
+_RULES: Mapping[str, Rule] = {
+    "tolerance": _checks.real,
+    "rank": _checks.integer,
+    "method": _method,
+    "max_seconds": _checks.real,
+    "seed": _checks.seed,
+    "threads": _checks.count,
+    "progress": lambda name, value: None,  # It goes to each call apart.
+    "concurrent_entries": _checks.flag,
+    "alternating": {
+        "alphas": _reals,
+        "seeds": _checks.count,
+        "iterations": _checks.count,
+        "kmeans_starts": _checks.count,
+        "retry_failed_levels": _checks.flag,
+    },
+    "nested": {"attempts": _checks.count},
+    "multiscale": {"rounds": _checks.count},
+    "sampling": {"max_entries": _checks.integer, "max_bytes": _checks.integer},
+}
+
+
+def core_options(given: Options) -> _core.Options:
+    options = _core.Options()
+    set_options(options, given, _RULES)
+    return options
