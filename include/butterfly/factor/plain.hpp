@@ -121,11 +121,10 @@ void sharpen(LowRank<Scalar>& fit, Scaled<Scalar> a, double allowance, const Con
   constexpr int most_steps = 48;
   constexpr double worth = 1.02;
   constexpr double steps_ahead = 12;  // All later steps gain less than so many times the last.
-  LowRankFitter<Scalar> fitter(context.threads);
+  LowRankFitter<Scalar> fitter(context.threads, &context.tracker);
   for (int step = 0; step < most_steps; ++step) {
     const auto lower = static_cast<Index>(std::ceil(rank_within(fit, allowance) / worth)) - 1;
     if (lower == 0) return;
-    context.tracker.report();
     const double before = fit.energy_beyond(lower);
     const Columns<Scalar> whole = whole_copy(a);
     fitter.pick_by_power_step(whole, fit);
@@ -160,14 +159,13 @@ void offer_low_rank(const Request<Scalar>& request, Index most, const Context& c
   const Index steps = side <= small_side ? side : most + most / 2 + 8;
   if (2 * steps < std::max(source.rows(), source.cols())) {
     const Columns<Scalar> sample = spread_sample(a, 2 * steps, context.random);
-    const std::vector<double> left = pivoted_qr<Scalar>(sample, 0, steps, nullptr, context.threads);
+    const std::vector<double> left =
+        pivoted_qr<Scalar>(sample, 0, steps, nullptr, context.threads, &context.tracker);
     if (left.back() * source.energy() > tightening * allowance * left.front()) return;
   }
-  context.tracker.report();
   const Columns<Scalar> whole = whole_copy(a);
-  LowRankFitter<Scalar> fitter(context.threads);
+  LowRankFitter<Scalar> fitter(context.threads, &context.tracker);
   if (fitter.pick_by_pivots(whole, allowance / tightening, steps) > tightening * allowance) return;
-  context.tracker.report();
   LowRank<Scalar> fit = fitter.fit_picked(whole, near_svd);
   if (fit.residual > allowance / tightening && fit.rank() == steps && steps < side)
     sharpen(fit, a, allowance, context);

@@ -55,7 +55,9 @@ template <class Scalar>
 class LowRankFitter {
  public:
   LowRankFitter() = default;
-  explicit LowRankFitter(int threads) : threads_(threads) {}
+  /// For a large block. The tracker must outlive it.
+  explicit LowRankFitter(int threads, const Tracker* tracker = nullptr)
+      : threads_(threads), tracker_(tracker) {}
 
   /// Takes directions until the residual is at most `enough`, or there are `most`. Spoils the
   /// block.
@@ -68,7 +70,8 @@ class LowRankFitter {
   double pick_by_pivots(const Columns<Scalar>& block, double enough, Index most) {
     copy_.reset(block.rows(), block.count());
     for (Index j = 0; j < block.count(); ++j) copy_.assign(j, block[j]);
-    const std::vector<double> left = pivoted_qr(copy_, enough, most, &directions_, threads_);
+    const std::vector<double> left =
+        pivoted_qr(copy_, enough, most, &directions_, threads_, tracker_);
     energies_.resize(left.size() - 1);
     return left.back();
   }
@@ -79,6 +82,7 @@ class LowRankFitter {
     directions_.reset(block.count(), earlier.rank());
     energies_.resize(earlier.rank());
     for (Index j = 0; j < block.count(); ++j) {
+      report();
       for (Index k = 0; k < earlier.rank(); ++k)
         directions_[k].set(j, dot(earlier.images[k], block[j], block.padded()));
     }
@@ -94,6 +98,7 @@ class LowRankFitter {
     parallel_ranges(rank, team == 1 ? rank + 1 : 1, team, [&](Index first, Index last) {
       std::vector<Scalar> weights(block.count());
       for (Index k = first; k < last; ++k) {
+        report();
         for (Index j = 0; j < block.count(); ++j) weights[j] = directions_[k].get(j);
         energies_[k] = add_combination(copy_[k], block, weights.data(), block.count());
       }
@@ -116,12 +121,17 @@ class LowRankFitter {
   }
 
  private:
+  void report() const {
+    if (tracker_ != nullptr) tracker_->report();
+  }
+
   /// Returns the energy that is left.
   double take_out_images(const Columns<Scalar>& block) const {
     std::vector<double> left(block.count());
     for_column_ranges(block, threads_, [&](Index first, Index last) {
       std::vector<Scalar> weights(copy_.count());
       for (Index j = first; j < last; ++j) {
+        report();
         for (Index k = 0; k < copy_.count(); ++k) weights[k] = -conjugate(directions_[k].get(j));
         left[j] = add_combination(block[j], copy_, weights.data(), copy_.count());
       }
@@ -157,6 +167,7 @@ class LowRankFitter {
   bool rotate_pairs(double least_squared_cosine) {
     bool rotated = false;
     for (Index i = 0; i < length(energies_); ++i) {
+      report();
       for (Index j = i + 1; j < length(energies_); ++j) {
         const Gram<Scalar> gram{energies_[i], energies_[j],
                                 dot(copy_[i], copy_[j], copy_.padded())};
@@ -172,6 +183,7 @@ class LowRankFitter {
   }
 
   int threads_ = 1;
+  const Tracker* tracker_ = nullptr;
   Columns<Scalar> copy_;  // Of the block, and later the images.
   Columns<Scalar> directions_;
   std::vector<Scalar> weights_;

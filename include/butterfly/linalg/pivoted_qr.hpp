@@ -13,6 +13,7 @@
 #include <vector>
 
 #include "butterfly/detail/threads.hpp"
+#include "butterfly/detail/tracker.hpp"
 #include "butterfly/linalg/columns.hpp"
 
 namespace butterfly::detail {
@@ -30,7 +31,8 @@ void for_column_ranges(const Columns<Scalar>& block, int threads, const Task& ta
 /// Column k of `rows`, if given, becomes the conjugate of row k of the triangular factor.
 template <class Scalar>
 std::vector<double> pivoted_qr(const Columns<Scalar>& block, double enough, Index most,
-                               Columns<Scalar>* rows = nullptr, int threads = 1) {
+                               Columns<Scalar>* rows = nullptr, int threads = 1,
+                               const Tracker* tracker = nullptr) {
   const Index n = block.padded();
   most = std::min({most, block.rows(), block.count()});
   if (rows != nullptr) rows->reset(block.count(), most);
@@ -41,6 +43,7 @@ std::vector<double> pivoted_qr(const Columns<Scalar>& block, double enough, Inde
   enough = std::max({enough, squared(2 * epsilon<Scalar>) * left[0],
                      std::numeric_limits<RealOf<Scalar>>::min() / epsilon<Scalar>});
   for (Index step = 0; step < most && left.back() > enough; ++step) {
+    if (tracker != nullptr) tracker->report();
     const Index pivot = std::max_element(energies.begin(), energies.end()) - energies.begin();
     const Planar<Scalar> unit = block[pivot];
     const double norm = std::sqrt(energies[pivot]);
