@@ -71,6 +71,7 @@ def test_masked_entries_are_refused_everywhere():
     masked = np.ma.masked_equal(np.eye(4), 1)
     for use in [
         bf.factorize,
+        lambda x: bf.factorize(list(x)),
         b.__matmul__,
         b.dot,
         b.matmat,

@@ -51,6 +51,9 @@ def test_bad_files_raise_the_usual_errors(tmp_path):
     (tmp_path / "cut.bfly").write_bytes(FIXTURES[0].read_bytes()[:-1])
     with pytest.raises(bf.FileError, match=r"cut\.bfly"):
         bf.load(tmp_path / "cut.bfly")
+    (tmp_path / "options.csv").write_text("1,2\n")
+    with pytest.raises(bf.FileError, match=r"options\.csv"):
+        bf.load(tmp_path / "options.csv")
     with pytest.raises(TypeError, match="path is 3"):
         bf.load(3)
 

@@ -56,6 +56,31 @@ except KeyboardInterrupt:
     assert printed == "interrupted\n"
 
 
+@pytest.mark.parametrize(
+    "call",
+    [
+        "b @ a",
+        "bf.Solver(b).solve(a)",
+        "bf.factorize(a, progress=lambda _: None)",
+        "bf.factorize(np.kron(a, a[:8, :8]), method='alternating')",
+        "bf.factorize_entries((2**14, 2**14), lambda r, c: np.cos(np.outer(r, c)))",
+    ],
+)
+def test_python_exits_while_a_daemon_thread_works(call):
+    code = f"""
+import threading, time, numpy as np, butterfly_factors as bf
+a = np.random.default_rng(0).normal(size=(64, 64))
+b = bf.factorize(a, tolerance=0).matrix
+def work():
+    while True:
+        {call}
+worker = threading.Thread(target=work, daemon=True)
+worker.start()
+time.sleep(0.3)
+print(worker.is_alive())"""
+    assert run_python(code, seconds=30) == "True\n"
+
+
 def test_an_exception_from_progress_ends_the_work_too():
     before = set(threading.enumerate())
     with pytest.raises(ZeroDivisionError):

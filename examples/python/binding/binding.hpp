@@ -17,6 +17,8 @@
 #include <type_traits>
 #include <variant>
 
+#include "gil.hpp"
+
 namespace binding {
 
 namespace nb = nanobind;
@@ -81,12 +83,6 @@ auto with_matrix(const Array& a, const Use& use) {
   if (holds<double>(a)) return use(map_of<double>(a));
   if (holds<std::complex<float>>(a)) return use(map_of<std::complex<float>>(a));
   return use(map_of<Complex>(a));
-}
-
-template <class Work>
-auto without_gil(const Work& work) {
-  const nb::gil_scoped_release release;
-  return work();
 }
 
 template <class Integer>

@@ -57,10 +57,11 @@ inline nb::dict factorize_entries(Index rows, Index cols, char code, nb::handle 
     using Scalar = decltype(scalar);
     const auto read = [&](const std::vector<Index>& down, const std::vector<Index>& across,
                           Matrix<Scalar>& block) {
-      const nb::gil_scoped_acquire gil;
-      const nb::object values = fill(nb::bytearray(down.data(), down.size() * sizeof(Index)),
-                                     nb::bytearray(across.data(), across.size() * sizeof(Index)));
-      block = map_of<Scalar>(nb::cast<Array>(values));
+      with_gil([&] {
+        const nb::object values = fill(nb::bytearray(down.data(), down.size() * sizeof(Index)),
+                                       nb::bytearray(across.data(), across.size() * sizeof(Index)));
+        block = map_of<Scalar>(nb::cast<Array>(values));
+      });
     };
     return as_dict(without_gil([&] {
       return trees ? butterfly::factorize_entries<Scalar>(rows, cols, read, trees->first,

@@ -22,7 +22,7 @@ inline nb::object read_matrix(const Path& path, butterfly::ReadOptions options) 
 
 void bind_files(nb::module_& module) {
   using butterfly::ReadOptions;
-  const nb::call_guard<nb::gil_scoped_release> released;
+  const nb::call_guard<Released> released;
   module.def(
       "save",
       [](const Path& path, const Operator& matrix) {

@@ -16,7 +16,7 @@ auto member(Call call) {
 /// y = B x, or the y with B y = x. Both arrays have B's precision, and are complex if B is.
 inline void multiply(const Operator& self, const Array& x, const Output& y, int threads,
                      bool solves) {
-  const nb::gil_scoped_release release;
+  const Released released;
   std::visit(
       [&](const auto& b) {
         const auto run = [&](auto value) {
@@ -31,7 +31,7 @@ inline void multiply(const Operator& self, const Array& x, const Output& y, int 
 }
 
 inline Operator cast(const Operator& self, char code) {
-  const nb::gil_scoped_release release;
+  const Released released;
   return with_scalar(code, [&](auto scalar) {
     using Other = decltype(scalar);
     return std::visit(

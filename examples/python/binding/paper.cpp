@@ -7,7 +7,7 @@ void bind_paper(nb::module_& module) {
   using butterfly::LevelOutcome;
   using butterfly::Partition;
   using Seed = std::uint64_t;
-  const nb::call_guard<nb::gil_scoped_release> released;
+  const nb::call_guard<Released> released;
   nb::class_<LevelOutcome>(module, "LevelOutcome")
       .def_ro("row_groups", &LevelOutcome::row_groups)
       .def_ro("column_groups", &LevelOutcome::column_groups)

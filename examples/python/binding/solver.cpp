@@ -13,7 +13,7 @@ inline AnySolver make_solver(const Operator& matrix, butterfly::SolverOptions op
                              nb::handle progress) {
   const Watcher watcher(progress);
   options.progress = Watcher::report;
-  const nb::gil_scoped_release release;
+  const Released released;
   return std::visit(
       [&](const auto& b) {
         return AnySolver{butterfly::Solver<ScalarOf<decltype(b)>>(b, options)};

@@ -11,7 +11,7 @@ void bind_trees(nb::module_& module) {
   using butterfly::ClusterTree;
   using butterfly::Partition;
   using Indices = std::vector<Index>;
-  using Released = nb::call_guard<nb::gil_scoped_release>;
+  const nb::call_guard<Released> released;
   nb::class_<Partition>(module, "Partition")
       .def(nb::init<std::vector<Indices>>())
       .def_static("from_labels", &Partition::from_labels)
@@ -32,7 +32,7 @@ void bind_trees(nb::module_& module) {
           [](const Array& points) {
             return with_matrix(points, [](const auto& a) { return ClusterTree::from_points(a); });
           },
-          Released())
+          released)
       .def("order", [](const ClusterTree& self) { return vector_of(self.order()); })
       .def("canonical_order",
            [](const ClusterTree& self) { return vector_of(self.canonical_order()); })
@@ -42,7 +42,7 @@ void bind_trees(nb::module_& module) {
       .def("partition", &ClusterTree::partition)
       .def("equals", [](const ClusterTree& a, const ClusterTree& b) { return a == b; });
   module.def("count_trees", butterfly::count_trees);
-  module.def("enumerate_trees", butterfly::enumerate_trees, Released());
+  module.def("enumerate_trees", butterfly::enumerate_trees, released);
   module.def("row_permutation_of", [](const ClusterTree& tree) -> Eigen::VectorXi {
     return row_permutation_of(tree).indices();
   });

@@ -37,9 +37,10 @@ class Watcher {
     const bool is_news =
         !progress_.is_none() && (fraction_ < 0 || (now.fraction == 1 && fraction_ < 1));
     if (!is_news && Clock::now() - last_ < pause) return true;
-    const nb::gil_scoped_acquire gil;
-    if (PyErr_CheckSignals() != 0) throw nb::python_error();
-    const bool goes_on = progress_.is_none() || nb::cast<bool>(progress_(now.stage, now.fraction));
+    const bool goes_on = with_gil([&] {
+      if (PyErr_CheckSignals() != 0) throw nb::python_error();
+      return progress_.is_none() || nb::cast<bool>(progress_(now.stage, now.fraction));
+    });
     fraction_ = now.fraction;
     last_ = Clock::now();
     return goes_on;

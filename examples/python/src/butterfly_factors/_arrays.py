@@ -1,6 +1,6 @@
 """From whatever a user has to an array that the library reads in place, and back."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -11,6 +11,7 @@ from ._checks import reject_type
 
 Array: TypeAlias = NDArray[Any]
 Indices: TypeAlias = NDArray[np.intp]
+Fill: TypeAlias = Callable[[Indices, Indices], ArrayLike]
 DType: TypeAlias = np.dtype[Any]
 if TYPE_CHECKING:
     MatrixLike: TypeAlias = ArrayLike | sparse.sparray[Any, Any] | sparse.spmatrix[Any]
@@ -44,7 +45,8 @@ def common_type(operator: DType, *arrays: Array) -> DType:
 
 
 def plain_array(name: str, value: object) -> Array:
-    if isinstance(value, np.ma.MaskedArray) and (masked := np.count_nonzero(value.mask)):
+    parts = value if isinstance(value, list | tuple) else [value]
+    if masked := sum(np.count_nonzero(a.mask) for a in parts if isinstance(a, np.ma.MaskedArray)):
         raise ValueError(
             f"{name} has {masked} masked entries; it must have none, so fill them first"
         )
@@ -91,6 +93,16 @@ def vectors(name: str, value: object, length: int, side: str) -> Array:
             f"for each {side} of the operator"
         )
     return array
+
+
+def block_from_fill(values: object, shape: tuple[int, int]) -> Array:
+    block = numbers("fill's block", values, range(65))
+    if block.shape != shape:
+        raise ValueError(
+            f"fill's block has the shape {block.shape}; it must have {shape}, which is "
+            "(len(rows), len(cols)), as from rows[:, None] and cols[None, :]"
+        )
+    return block
 
 
 def indices(name: str, value: object) -> list[int]:

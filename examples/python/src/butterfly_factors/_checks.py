@@ -10,7 +10,8 @@ T = TypeVar("T")
 
 
 def reject_type(name: str, value: object, rule: str) -> NoReturn:
-    raise TypeError(f"{name} is {reprlib.repr(value)}; it must be {rule}")
+    shown = "an array" if isinstance(value, np.ndarray) else reprlib.repr(value)
+    raise TypeError(f"{name} is {shown}; it must be {rule}")
 
 
 def instance(name: str, value: object, kind: type[T]) -> T:
@@ -40,7 +41,10 @@ def seed(name: str, value: object) -> int:
 def real(name: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         reject_type(name, value, "a real number")
-    return float(value)
+    try:
+        return float(value)
+    except OverflowError:
+        raise ValueError(f"{name} is {reprlib.repr(value)}; it must fit a float") from None
 
 
 def flag(name: str, value: object) -> bool:

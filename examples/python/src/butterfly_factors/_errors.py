@@ -12,10 +12,12 @@ class ReadWarning(UserWarning):
 
 
 _REWORDINGS = [
-    (r"^butterfly::|\bbutterfly::(?=Solver)|\boptions\.(?=\w)", ""),
+    (r"^butterfly::|\bbutterfly::(?=Solver)", ""),
+    (r"(?<=[ (])options\.", ""),  # Not in a file's name, which begins a message or is quoted.
     (r"\b(ButterflyMatrix|ClusterTree|Partition|Solver|gallery)::", r"\1."),
     (r"^([\w.]+): entry\((\d+), (\d+)\) is", r"\1: fill's entry in row \2 and column \3 is"),
     (r"^([\w.]+): (\w+)\((\d+), (\d+)\) is", r"\1: \2[\3, \4] is"),
+    (r"^row_tree_of: permutation\.size\(\)", "row_tree_of: the size of Q"),
     (r"\bso Scalar must\b", "so dtype must"),
 ]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
@@ -10,17 +11,18 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from . import _arrays, _checks, _core
-from ._arrays import Array, DType, MatrixLike
+from ._arrays import Array, DType, Fill, MatrixLike
 from ._options import Options, core_options
-from ._plot import Fill
 from ._result import Factorization, factorization
 from ._trees import ClusterTree, core_tree
-from ._waiting import reporter, reporting_from_afar
+from ._waiting import reporter, watched
 
-if TYPE_CHECKING:
+if sys.version_info >= (3, 11):
+    from typing import Unpack
+elif TYPE_CHECKING:
     from typing_extensions import Unpack
 
-# In a larger matrix, one step between two reports can take too long for Ctrl-C to wait.
+# Up to it, each step between two reports is quick.
 _MOST_SMALL_ENTRIES = 128**2
 
 
@@ -62,9 +64,7 @@ def factorize(
     trees = _known_trees(row_tree, column_tree)
     matrix = _arrays.matrix("A", A)
     work = partial(_core.factorize, matrix, trees, settings)
-    with reporter(options.get("progress")) as report:
-        is_small = matrix.size <= _MOST_SMALL_ENTRIES
-        fields = work(report) if is_small else reporting_from_afar(work, report)
+    fields = watched(work, options.get("progress"), matrix.size > _MOST_SMALL_ENTRIES)
     return factorization(fields, (row_tree, column_tree))
 
 
@@ -78,7 +78,7 @@ def factorize_entries(
 ) -> Factorization:
     """Factors a matrix that is too large to store, from samples. The error is an estimate.
 
-    It takes the keywords of `factorize` too.
+    It takes the keywords of `factorize` too, but no `method` other than "automatic".
 
     Parameters
     ----------
@@ -94,19 +94,19 @@ def factorize_entries(
     sampling : dict
         The budget: `max_entries` and `max_bytes`.
     concurrent_entries : bool
-        Whether several threads may work, and so call `fill` in turn or at once.
+        Whether several threads may work. Any of them may then call `fill`, at any time.
     """
     rows, cols = _checks.pair("shape", shape)
     if not 1 <= min(rows, cols) <= max(rows, cols) < 2**31:
         raise ValueError(f"shape is {shape}; each side must be from 1 to {2**31 - 1}")
     if not callable(fill):
         _checks.reject_type("fill", fill, "a function of two vectors of indices")
+    scalar = None if dtype is None else _arrays.scalar_type(dtype)
     settings = core_options(options)
     trees = _known_trees(row_tree, column_tree)
-    if dtype is None:
+    if scalar is None:
         first = fill(np.zeros(1, np.intp), np.zeros(1, np.intp))
-        dtype = _arrays.nearest_scalar_type(_checked_block(first, (1, 1)).dtype)
-    scalar = _arrays.scalar_type(dtype)
+        scalar = _arrays.nearest_scalar_type(_arrays.block_from_fill(first, (1, 1)).dtype)
     with reporter(options.get("progress")) as report:
         fields = _core.factorize_entries(
             rows, cols, scalar.char, _reader(fill, scalar), trees, settings, report
@@ -117,20 +117,13 @@ def factorize_entries(
 def _known_trees(rows: object, cols: object) -> tuple[_core.ClusterTree, _core.ClusterTree] | None:
     if rows is None and cols is None:
         return None
+    for name, tree in [("row_tree", rows), ("column_tree", cols)]:
+        if tree is not None:
+            core_tree(name, tree)
     if rows is None or cols is None:
         missing = "row_tree" if rows is None else "column_tree"
         raise TypeError(f"{missing} is None; row_tree and column_tree must be given together")
     return core_tree("row_tree", rows), core_tree("column_tree", cols)
-
-
-def _checked_block(values: object, shape: tuple[int, int]) -> Array:
-    block = _arrays.numbers("fill's block", values, range(65))
-    if block.shape != shape:
-        raise ValueError(
-            f"fill's block has the shape {block.shape}; it must have {shape}, which is "
-            "(len(rows), len(cols)), as from rows[:, None] and cols[None, :]"
-        )
-    return block
 
 
 def _reader(fill: Fill, dtype: DType) -> Callable[[bytearray, bytearray], Array]:
@@ -147,9 +140,11 @@ def _reader(fill: Fill, dtype: DType) -> Callable[[bytearray, bytearray], Array]
             and block.flags.carray
         ):
             return block
-        block = _checked_block(block, shape)
+        block = _arrays.block_from_fill(block, shape)
         if block.dtype.kind == "c" and dtype.kind != "c":
-            raise TypeError(f"fill's block is complex; it must be real, since dtype is {dtype}")
+            raise TypeError(
+                f"fill's block is complex; for {dtype} it must be real, so give dtype=complex"
+            )
         return _arrays.readable(block, dtype)
 
     return read

@@ -1,5 +1,7 @@
 """Saved operators and matrices, in the formats of the command."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable
 from typing import IO
@@ -12,7 +14,7 @@ from ._options import Rule, set_options
 from ._waiting import interruptibly
 
 
-def load(path: "_paths.Path | IO[bytes]") -> ButterflyMatrix:
+def load(path: _paths.Path | IO[bytes]) -> ButterflyMatrix:
     """Loads what `ButterflyMatrix.save` or the command wrote, from a path or a binary file."""
     if not hasattr(path, "read"):
         text = _paths.to_read(path)

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import builtins
-from typing import IO, TYPE_CHECKING, Any
+import io
+from collections.abc import Callable
+from functools import cache
+from typing import IO, TYPE_CHECKING, Any, overload
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -36,9 +39,13 @@ class ButterflyMatrix(_Base):
         super().__init__(np.dtype(core.code()), (core.rows(), core.cols()))  # type: ignore[call-arg]
         self._core = core
         self._most_quick_entries = core.cols() * _LONG_WORK // max(1, core.bytes())
-        self._doubled: _core.Operator | None = None
+        self._doubled = cache(lambda: core.cast("D" if core.code() == "F" else "d"))
         self._turned: dict[str, ButterflyMatrix] = {}
 
+    @overload  # type: ignore[override]
+    def __matmul__(self, x: _Base) -> _Base: ...
+    @overload
+    def __matmul__(self, x: MatrixLike) -> Array: ...
     def __matmul__(self, x: Any) -> Any:  # noqa: ANN401
         if (
             type(x) is np.ndarray
@@ -104,11 +111,13 @@ class ButterflyMatrix(_Base):
 
     def _core_for(self, dtype: DType) -> _core.Operator:
         """In the precision of that type. A copy in double precision is made once, and kept."""
-        if dtype.char in "fF" or self.dtype.char in "dD":
-            return self._core
-        if self._doubled is None:
-            self._doubled = self._core.cast(np.result_type(self.dtype, float).char)
-        return self._doubled
+        return self._core if dtype.char in "fF" or self.dtype.char in "dD" else self._doubled()
+
+    def _sharing(self, turn: Callable[[_core.Operator], _core.Operator]) -> ButterflyMatrix:
+        """An operator with the same factors, and the same copy in double precision."""
+        other, doubled = ButterflyMatrix(turn(self._core)), self._doubled
+        other._doubled = cache(lambda: turn(doubled()))
+        return other
 
     def _matvec(self, x: Array) -> Array:
         result: Array = self @ x
@@ -123,23 +132,28 @@ class ButterflyMatrix(_Base):
 
     def _transpose(self) -> ButterflyMatrix:
         if "T" not in self._turned:
-            self._turned["T"] = ButterflyMatrix(self._core.transpose())
+            self._turned["T"] = self._sharing(_core.Operator.transpose)
         return self._turned["T"]
 
     def _adjoint(self) -> ButterflyMatrix:
         if "H" not in self._turned:
-            self._turned["H"] = ButterflyMatrix(self._core.transpose().conjugate())
+            self._turned["H"] = self._sharing(lambda core: core.transpose().conjugate())
         return self._turned["H"]
+
+    @property
+    def T(self) -> ButterflyMatrix:  # type: ignore[override]
+        """The transpose."""
+        return self._transpose()
 
     def conjugate(self) -> ButterflyMatrix:
         """The operator with conjugate entries."""
-        return ButterflyMatrix(self._core.conjugate())
+        return self._sharing(_core.Operator.conjugate)
 
     conj = conjugate
 
     def in_tree_order(self) -> ButterflyMatrix:
         """`X1 @ ... @ XL`, without `Q` and `P`. It shares the factors."""
-        return ButterflyMatrix(self._core.in_tree_order())
+        return self._sharing(_core.Operator.in_tree_order)
 
     def cast(self, dtype: DTypeLike) -> ButterflyMatrix:
         """The same operator in another type. Raises OverflowError if a factor does not fit it."""
@@ -202,6 +216,8 @@ class ButterflyMatrix(_Base):
 
     def save(self, path: _paths.Path | IO[builtins.bytes]) -> None:
         """Saves it bit for bit, to a path or a binary file. `load` and the command read it."""
+        if isinstance(path, io.TextIOBase):
+            _checks.reject_type("path", path, "open in binary mode")
         if hasattr(path, "write"):
             path.write(interruptibly(lambda: _core.to_bytes(self._core)))
         else:

@@ -1,8 +1,10 @@
 """The keywords of `factorize`, and how keywords become the library's options."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from enum import Enum
-from typing import Any, TypeAlias, TypedDict
+from typing import Any, SupportsIndex, TypeAlias, TypedDict
+
+from numpy.typing import ArrayLike
 
 from . import _arrays, _checks, _core
 from ._waiting import ProgressOption
@@ -27,47 +29,47 @@ class Method(Word):
 class AlternatingOptions(TypedDict, total=False):
     """The settings of the paper's method. The defaults are the paper's."""
 
-    alphas: Sequence[float]
-    seeds: int
-    iterations: int
-    kmeans_starts: int
-    retry_failed_levels: bool
+    alphas: ArrayLike | None
+    seeds: SupportsIndex | None
+    iterations: SupportsIndex | None
+    kmeans_starts: SupportsIndex | None
+    retry_failed_levels: bool | None
 
 
 class NestedOptions(TypedDict, total=False):
     """The most attempts of the nested search. 0 picks them from the size."""
 
-    attempts: int
+    attempts: SupportsIndex | None
 
 
 class MultiscaleOptions(TypedDict, total=False):
     """The most rounds of the multiscale search. 0 picks them from the size."""
 
-    rounds: int
+    rounds: SupportsIndex | None
 
 
 class SamplingOptions(TypedDict, total=False):
     """The budget of `factorize_entries`."""
 
-    max_entries: int | None
-    max_bytes: int
+    max_entries: SupportsIndex | None
+    max_bytes: SupportsIndex | None
 
 
 class Options(TypedDict, total=False):
     """The keywords of `factorize`, which describes them."""
 
     tolerance: float | None
-    rank: int | None
-    method: Method | str
+    rank: SupportsIndex | None
+    method: Method | str | None
     max_seconds: float | None
-    seed: int
-    threads: int
+    seed: SupportsIndex | None
+    threads: SupportsIndex | None
     progress: ProgressOption
-    concurrent_entries: bool
-    alternating: AlternatingOptions
-    nested: NestedOptions
-    multiscale: MultiscaleOptions
-    sampling: SamplingOptions
+    concurrent_entries: bool | None
+    alternating: AlternatingOptions | None
+    nested: NestedOptions | None
+    multiscale: MultiscaleOptions | None
+    sampling: SamplingOptions | None
 
 
 Rule: TypeAlias = "Callable[[str, Any], object] | Mapping[str, Rule]"

@@ -1,5 +1,7 @@
 """The parts of the paper's method (Zheng et al., GRETSI 2023), each on its own."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import NamedTuple
 

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from . import _arrays
-from ._arrays import Array, Indices, MatrixLike
+from ._arrays import Array, Fill, Indices, MatrixLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-Fill: TypeAlias = Callable[[Indices, Indices], ArrayLike]
 
 _MOST_PIXELS = 512
 
@@ -25,10 +21,19 @@ def before_and_after(A: MatrixLike | Fill, rows: Indices, cols: Indices) -> Figu
     except ImportError as error:
         raise ImportError("plot needs matplotlib: pip install matplotlib") from error
     m, n = len(rows), len(cols)
-    read = A if callable(A) else _reader(_arrays.numbers("A", A, [2]), (m, n))
+    is_fill = callable(A) and not hasattr(A, "shape")
+    read = cast(Fill, A) if is_fill else _reader(_arrays.numbers("A", A, [2]), (m, n))
+
+    def sample(down: Indices, across: Indices) -> Array:
+        down, across = _evenly(down), _evenly(across)
+        block = _arrays.block_from_fill(read(down, across), (len(down), len(across)))
+        if not np.isfinite(block).all():
+            raise ValueError("A has an entry that is NaN or infinite; all entries must be finite")
+        return block.real.astype(float)
+
     pictures = {
-        "As given": np.real(read(_evenly(np.arange(m)), _evenly(np.arange(n)))).astype(float),
-        "In the order of the trees": np.real(read(_evenly(rows), _evenly(cols))).astype(float),
+        "As given": sample(np.arange(m), np.arange(n)),
+        "In the order of the trees": sample(rows, cols),
     }
     # A few huge entries must not bleach the others, nor many zeros the few.
     sizes = np.abs(np.stack(list(pictures.values())))

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ._arrays import MatrixLike
+from ._arrays import Fill, MatrixLike
 from ._operator import ButterflyMatrix
 from ._options import Method, Word
 from ._paper import LevelOutcome, level_outcome
-from ._plot import Fill, before_and_after
+from ._plot import before_and_after
 from ._trees import ClusterTree
 
 if TYPE_CHECKING:

@@ -1,6 +1,10 @@
 """Linear systems and least squares with an operator."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from functools import partial
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -9,7 +13,10 @@ from . import _arrays, _checks, _core
 from ._arrays import Array, DType, MatrixLike
 from ._operator import ButterflyMatrix
 from ._options import set_options
-from ._waiting import ProgressOption, reporter
+from ._waiting import ProgressOption, watched
+
+# Of the factors, times the right-hand sides. Up to it, each step between two reports is quick.
+_MOST_SMALL_BYTES = 2**24
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,9 +79,9 @@ class Solver:
         if is_double not in self._cores:
             options = _core.SolverOptions()
             set_options(options, self._given, _RULES)
-            with reporter(self._progress) as report:
-                core = self._matrix._core_for(dtype)
-                self._cores[is_double] = _core.make_solver(core, options, report)
+            prepare = partial(_core.make_solver, self._matrix._core_for(dtype), options)
+            is_large = self._matrix.bytes() > _MOST_SMALL_BYTES
+            self._cores[is_double] = watched(prepare, self._progress, is_large)
         return self._cores[is_double]
 
     def method(self) -> str:
@@ -90,16 +97,14 @@ class Solver:
         dtype = _arrays.common_type(self._matrix.dtype, b)
         shape = (self._matrix.cols(), *b.shape[1:])
         start = None if guess is None else _checked_guess(guess, shape, dtype)
-        core = self._core_for(dtype)
-        with reporter(self._progress) as report:
-            x, residual, iterations, converged = core.solve(
-                _arrays.readable(b, dtype), start, report
-            )
+        work = partial(self._core_for(dtype).solve, _arrays.readable(b, dtype), start)
+        is_large = self._matrix.bytes() * prod(shape[1:]) > _MOST_SMALL_BYTES
+        x, residual, iterations, converged = watched(work, self._progress, is_large)
         return Solution(x.reshape(shape), residual, iterations, converged)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A pickle holds the operator and the options, and prepares anew when it is used."""
-        return self.__dict__ | {"_cores": {}}
+        """A pickle leaves out `progress`, and prepares anew when it is used."""
+        return self.__dict__ | {"_cores": {}, "_progress": None}
 
     def __repr__(self) -> str:
         return f"<Solver for {self._matrix!r}: {self.method()}>"

@@ -104,6 +104,8 @@ class ClusterTree:
     @classmethod
     def from_partitions(cls, partitions: Iterable[Partition]) -> ClusterTree | None:
         """A tree with each partition as the nodes of one depth, or None if they do not nest."""
+        if not isinstance(partitions, Iterable):
+            _checks.reject_type("partitions", partitions, "a list of Partition")
         cores = [core_partition(f"partitions[{k}]", one) for k, one in enumerate(partitions)]
         core = _core.ClusterTree.from_partitions(cores)
         return None if core is None else cls._of(core)

@@ -1,9 +1,10 @@
 """Keeps long calls responsive: progress reports, and Ctrl-C."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
+from threading import Thread
 from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -23,7 +24,7 @@ class Progress(NamedTuple):
 
 
 Report: TypeAlias = Callable[[str, float], bool]
-ProgressOption: TypeAlias = bool | Callable[[Progress], bool | None] | None
+ProgressOption: TypeAlias = bool | Callable[[Progress], object] | None
 
 
 @contextmanager
@@ -32,8 +33,8 @@ def reporter(progress: ProgressOption) -> Iterator[Report | None]:
     if callable(progress):
 
         def ask(stage: str, fraction: float) -> bool:
-            answer = progress(Progress(stage, fraction))
-            return answer is None or bool(answer)
+            answer: object = progress(Progress(stage, fraction))
+            return answer is not False and answer is not np.False_
 
         yield ask
     elif not isinstance(progress, bool | np.bool_ | None):
@@ -63,10 +64,16 @@ def _bar() -> Iterator[Report]:
 
 def interruptibly(work: Callable[[], T]) -> T:
     """For a call that makes no reports. After Ctrl-C it runs to its end in the background."""
-    return reporting_from_afar(lambda _: work(), None)
+    return _on_own_thread(lambda _: work(), None)
 
 
-def reporting_from_afar(work: Callable[[Report | None], T], report: Report | None) -> T:
+def watched(work: Callable[[Report | None], T], progress: ProgressOption, is_large: bool) -> T:
+    """For a call that makes reports. In a large one, Ctrl-C cannot wait for the next."""
+    with reporter(progress) as report:
+        return _on_own_thread(work, report) if is_large else work(report)
+
+
+def _on_own_thread(work: Callable[[Report | None], T], report: Report | None) -> T:
     """Runs `work` on a thread of its own, so that Ctrl-C reaches the caller at once.
 
     Its reports are made on the caller's thread. If the caller has left, the next one ends it.
@@ -80,20 +87,25 @@ def reporting_from_afar(work: Callable[[Report | None], T], report: Report | Non
             raise CancelledError
         return answer
 
-    pool = ThreadPoolExecutor(max_workers=1)
+    outcome: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work(ask))
+        except BaseException as error:
+            outcome.set_exception(error)
+        questions.put(None)
+
     try:
         try:
-            future = pool.submit(work, ask)
+            Thread(target=run, daemon=True).start()
         except RuntimeError:  # No thread can start while Python exits.
             return work(report)
-        future.add_done_callback(lambda _: questions.put(None))
         while (question := _next_of(questions)) is not None:
             answers.put(report is None or report(*question))
-        pool.shutdown()
-        return future.result()
+        return outcome.result()
     finally:
         answers.put(None)
-        pool.shutdown(wait=False)
 
 
 def _next_of(queue: SimpleQueue[T]) -> T:

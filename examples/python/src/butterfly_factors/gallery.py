@@ -3,6 +3,8 @@
 Each has its family's own type in double precision, unless you give a `dtype`.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import NamedTuple
 
