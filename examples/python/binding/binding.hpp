@@ -63,6 +63,13 @@ bool holds(const AnyArray& a) {
   return a.dtype() == nb::dtype<Scalar>() && (a.ndim() == 1 || a.ndim() == 2);
 }
 
+/// Calls use(Value()) with the type of the vectors for an operator: its own, or else complex.
+template <class Scalar, class Use>
+auto with_value(const Array& vectors, const Use& use) {
+  if (holds<Scalar>(vectors)) return use(Scalar());
+  return use(ComplexOf<Scalar>());
+}
+
 /// The array's own memory. A vector is one column.
 template <class Scalar, class AnyArray>
 auto map_of(const AnyArray& a) {

@@ -24,8 +24,7 @@ inline void multiply(const Operator& self, const Array& x, const Output& y, int 
           if (solves) return b.solve(map_of<decltype(value)>(x), out, threads);
           b.apply(map_of<decltype(value)>(x), out, threads);
         };
-        using Scalar = ScalarOf<decltype(b)>;
-        holds<Scalar>(x) ? run(Scalar()) : run(ComplexOf<Scalar>());
+        with_value<ScalarOf<decltype(b)>>(x, run);
       },
       self.any);
 }

@@ -1,6 +1,7 @@
 // Tells whether this processor can run the main module, which would crash while it loads if not.
 #include <nanobind/nanobind.h>
 
+// NOLINTNEXTLINE(performance-unnecessary-value-param): the macro declares it.
 NB_MODULE(_processor, module) {
   nanobind::list missing;
 #if defined(BUTTERFLY_CPU_AVX2) || defined(BUTTERFLY_CPU_AVX512)

@@ -27,7 +27,7 @@ inline nb::tuple solve(const AnySolver& self, const Array& b, const std::optiona
   const Watcher watcher(progress);
   return std::visit(
       [&](const auto& solver) {
-        const auto run = [&](auto value) {
+        const auto run = [&](auto value) -> nb::tuple {
           using Value = decltype(value);
           auto found = without_gil([&] {
             return guess ? solver.solve(map_of<Value>(b), map_of<Value>(*guess))
@@ -36,9 +36,7 @@ inline nb::tuple solve(const AnySolver& self, const Array& b, const std::optiona
           return nb::make_tuple(std::move(found.x), found.relative_residual, found.iterations,
                                 found.converged);
         };
-        using Scalar = ScalarOf<decltype(solver)>;
-        return nb::tuple(holds<Scalar>(b) ? nb::object(run(Scalar()))
-                                          : nb::object(run(ComplexOf<Scalar>())));
+        return with_value<ScalarOf<decltype(solver)>>(b, run);
       },
       self.any);
 }
