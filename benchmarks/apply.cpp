@@ -149,13 +149,9 @@ inline void add_general(const char* name, Kernel<Complex> (*kernel)(Index), Inde
         const Shuffled<Complex> entry(kernel(n), n);
         butterfly::Options options = on_all_threads();
         options.tolerance = 1e-6;
-        *factors =
-            butterfly::factorize_entries<Complex>(
-                n, n, entry,
-                butterfly::ClusterTree::from_order(butterfly::detail::inverse_order(entry.rows)),
-                butterfly::ClusterTree::from_order(butterfly::detail::inverse_order(entry.cols)),
-                options)
-                .matrix;
+        *factors = butterfly::factorize_entries<Complex>(n, n, entry, entry.row_tree(),
+                                                         entry.column_tree(), options)
+                       .matrix;
       }
       state.counters["bytes"] = static_cast<double>(factors->bytes());
       if (only_reads) return time_reading(state, factors->bytes());

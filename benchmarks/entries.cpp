@@ -11,10 +11,8 @@ void add_entries(const char* name, Kernel<Scalar> (*kernel)(Index), int bits,
   const auto body = [=](benchmark::State& state) {
     const Index n = Index{1} << bits;
     const Shuffled<Scalar> entry(kernel(n), n);
-    const auto rows =
-        butterfly::ClusterTree::from_order(butterfly::detail::inverse_order(entry.rows));
-    const auto cols =
-        butterfly::ClusterTree::from_order(butterfly::detail::inverse_order(entry.cols));
+    const auto rows = entry.row_tree();
+    const auto cols = entry.column_tree();
     butterfly::Options options = on_threads(1);
     options.tolerance = tolerance;
     const auto factorize = [&] {

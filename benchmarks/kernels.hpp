@@ -86,6 +86,13 @@ struct Shuffled {
         cols(butterfly::detail::Random(2).permutation(n)) {}
 
   Scalar operator()(Eigen::Index i, Eigen::Index j) const { return kernel(rows[i], cols[j]); }
+
+  /// The tree that undoes the shuffle of `rows` or of `cols`.
+  static butterfly::ClusterTree tree_of(const std::vector<Eigen::Index>& shuffle) {
+    return butterfly::ClusterTree::from_order(butterfly::detail::inverse_order(shuffle));
+  }
+  butterfly::ClusterTree row_tree() const { return tree_of(rows); }
+  butterfly::ClusterTree column_tree() const { return tree_of(cols); }
 };
 
 }  // namespace benchmarks

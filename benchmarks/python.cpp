@@ -20,10 +20,8 @@ inline void add_callback(const char* name, Kernel<Complex> (*kernel)(Index),
   constexpr Index n = 16384;
   add(join(name, knows_trees ? "/known" : "/unknown"), [=](benchmark::State& state) {
     const Shuffled<Complex> entry(kernel(n), n);
-    const auto rows =
-        butterfly::ClusterTree::from_order(butterfly::detail::inverse_order(entry.rows));
-    const auto cols =
-        butterfly::ClusterTree::from_order(butterfly::detail::inverse_order(entry.cols));
+    const auto rows = entry.row_tree();
+    const auto cols = entry.column_tree();
     butterfly::Options options = on_threads(1);
     options.tolerance = tolerance;
     while (state.KeepRunning()) {

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "butterfly/gallery/case.hpp"
+#include "butterfly/structure/tiling.hpp"
 
 namespace butterfly {
 namespace detail {
@@ -56,10 +57,7 @@ Case<Scalar> mixed_radix_dft(Index n) {
   auto result = detail::tabulate<Scalar>("gallery::mixed_radix_dft", n, [&](Index i, Index j) {
     return detail::turn(-detail::ratio(static_cast<Index>(std::int64_t{i} * j % n), n));
   });
-  detail::Indices primes;
-  for (Index rest = n, divisor = 2; rest > 1; ++divisor) {
-    for (; rest % divisor == 0; rest /= divisor) primes.push_back(divisor);
-  }
+  const detail::Indices primes = detail::prime_factors(n);
   result.row_tree = detail::tree_of_remainders(primes);
   result.column_tree = detail::tree_of_remainders({primes.rbegin(), primes.rend()});
   return result;

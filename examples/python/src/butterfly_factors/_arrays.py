@@ -39,9 +39,9 @@ def nearest_scalar_type(dtype: DType) -> DType:
     return np.dtype("D" if dtype.kind == "c" else "f" if dtype.char == "e" else "d")
 
 
-def common_type(operator: DType, *arrays: Array) -> DType:
+def common_type(operator: DType, x: Array) -> DType:
     """That of a dense product."""
-    return nearest_scalar_type(np.result_type(operator, *(a.dtype for a in arrays)))
+    return nearest_scalar_type(np.result_type(operator, x.dtype))
 
 
 def plain_array(name: str, value: object) -> Array:

@@ -117,13 +117,12 @@ def factorize_entries(
 def _known_trees(rows: object, cols: object) -> tuple[_core.ClusterTree, _core.ClusterTree] | None:
     if rows is None and cols is None:
         return None
-    for name, tree in [("row_tree", rows), ("column_tree", cols)]:
-        if tree is not None:
-            core_tree(name, tree)
-    if rows is None or cols is None:
-        missing = "row_tree" if rows is None else "column_tree"
+    down = None if rows is None else core_tree("row_tree", rows)
+    across = None if cols is None else core_tree("column_tree", cols)
+    if down is None or across is None:
+        missing = "row_tree" if down is None else "column_tree"
         raise TypeError(f"{missing} is None; row_tree and column_tree must be given together")
-    return core_tree("row_tree", rows), core_tree("column_tree", cols)
+    return down, across
 
 
 def _reader(fill: Fill, dtype: DType) -> Callable[[bytearray, bytearray], Array]:
