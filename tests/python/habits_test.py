@@ -93,6 +93,27 @@ def test_an_exception_from_progress_ends_the_work_too():
         assert not thread.is_alive()
 
 
+@pytest.mark.parametrize("concurrent", [False, True])
+def test_fill_runs_on_the_callers_thread_and_its_exception_ends_the_work(concurrent):
+    before = set(threading.enumerate())
+    callers = []
+
+    def fill(rows, cols):
+        callers.append(threading.current_thread())
+        if len(callers) == 20:
+            raise KeyboardInterrupt
+        return np.cos(np.outer(rows, cols))
+
+    with pytest.raises(KeyboardInterrupt):
+        bf.factorize_entries((2**14, 2**14), fill, float, concurrent_entries=concurrent)
+    for thread in set(threading.enumerate()) - before:
+        if not isinstance(thread, threading._DummyThread):
+            thread.join(30)
+            assert not thread.is_alive()
+    if not concurrent:
+        assert callers == [threading.current_thread()] * 20
+
+
 @pytest.mark.parametrize("levels", [5, 8])
 def test_progress_rises_to_one_on_the_callers_thread_and_can_cancel(levels):
     a = kronecker(float, [2] * levels)
