@@ -127,6 +127,27 @@ TEST_CASE("entries of two values do not hide a Kronecker product", "[tiling]") {
                               "3, 5, 7");
 }
 
+TEST_CASE("zeros in several factors do not hide a Kronecker product", "[tiling]") {
+  const auto band = [](Index n, Index below, Index above) {
+    Matrix<double> a(n, n);
+    for (Index j = 0; j < n; ++j) {
+      for (Index i = 0; i < n; ++i)
+        a(i, j) = i == j ? 2 : (i - j <= below && j - i <= above ? -1 : 0);
+    }
+    return a;
+  };
+  check_exact_with_no_options(kronecker(band(5, 1, 1), band(7, 1, 1)), "5, 7");
+  check_exact_with_no_options(kronecker(band(11, 1, 1), band(13, 1, 1)), "11, 13");
+  check_exact_with_no_options(kronecker(band(5, 5, 0), band(6, 6, 0)), "5, 6");
+  const Matrix<double> identity = Matrix<double>::Identity(3, 3);
+  check_exact_with_no_options(kronecker(identity, kronecker(band(5, 1, 1), band(7, 1, 1))),
+                              "3, 5, 7");
+  const Matrix<Complex> turned =
+      kronecker(band(5, 1, 1), band(9, 1, 1)).cast<Complex>() * Complex(1, 2);
+  const Matrix<Complex> wide = shuffle_of<Complex>(turned.topRows(36));
+  CHECK(distance(factorize(wide).matrix.to_dense(), wide) < 1e-14);
+}
+
 TEST_CASE("a block diagonal matrix in any order has a tiling", "[tiling]") {
   check_exact_with_no_options(Matrix<double>::Identity(60, 60), "2, 2, 3, 5");
   Matrix<double> a = Matrix<double>::Zero(120, 120);

@@ -17,11 +17,13 @@
 #include <utility>
 
 #include "butterfly/factor/rank_one.hpp"
+#include "butterfly/factor/tiling.hpp"
 #include "butterfly/search/proposal.hpp"
 #include "butterfly/search/tiling/direct_sum.hpp"
 #include "butterfly/search/tiling/few_values.hpp"
 #include "butterfly/search/tiling/friends.hpp"
 #include "butterfly/search/tiling/level.hpp"
+#include "butterfly/search/tiling/powers.hpp"
 
 BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
@@ -145,6 +147,48 @@ Orders exact_trees(const EntrySource<Field>& source, Rules rules, bool is_thorou
   return length(careful.levels) > 1 && has_square_blocks(careful.levels) ? careful : trees;
 }
 
+/// Whether the powers of a matrix in memory may show what its entries hide. Under a tolerance, one
+/// that is mostly zero is left to the sparse form.
+template <class Scalar>
+bool is_worth_powering(const MatrixSource<Scalar>& source, const Goal& goal, Random random) {
+  constexpr Index sampled_columns = 8;
+  constexpr double least_nonzero = 0.1;
+  const View<Scalar> a = *source.in_memory();
+  const auto is_smooth = [](Index side) {
+    return side > 1 && prime_factors(side).back() <= largest_plain_radix;
+  };
+  if (std::max(a.rows, a.cols) > largest_powered_side || !is_smooth(a.rows) || !is_smooth(a.cols) ||
+      !has_few_ratios(source, random))
+    return false;
+  if (!goal.tolerance) return true;
+  Index nonzero = 0;
+  for (const Index j : stratified_indices(a.cols, sampled_columns, random)) {
+    for (Index i = 0; i < a.rows; ++i) nonzero += a(i, j) != Scalar{0} ? 1 : 0;
+  }
+  return ratio(nonzero, a.rows * std::min(a.cols, sampled_columns)) >= least_nonzero;
+}
+
+/// `trees`, or those of a power if only they are exact.
+template <class Scalar>
+Orders mended_by_powers(const MatrixSource<Scalar>& source, Orders trees, Rules rules,
+                        const Context& context) {
+  using Field = Wide<Scalar>;
+  const auto fits = [&](const Orders& own) {
+    return length(own.levels) > 1 && largest_radix(own.levels) <= largest_plain_radix &&
+           is_worth_tiling(own) &&
+           swept_tiling(source, own, context).misfit.error <= single_precision_error;
+  };
+  if (fits(trees)) return trees;
+  // The largest entry of a power is near one.
+  rules.noise.variance = squared(rounding_error<Field>) / source.cols();
+  const auto trees_of = [&](const EntrySource<Field>& power) {
+    return exact_trees(power, rules, /*is_thorough=*/true, context);
+  };
+  Orders found =
+      trees_of_powers<Field>(widened(*source.in_memory(), source.scale()), trees_of, fits, context);
+  return found.levels.empty() ? trees : found;
+}
+
 /// The paper's model goes to its own factorizer. One level is the dense matrix.
 inline Proposals as_proposals(Orders trees, bool may_be_one_level = false) {
   if (length(trees.levels) < 2 && !may_be_one_level) return {};
@@ -176,7 +220,11 @@ Proposals exact_tiling_search(const Request<Scalar>& request, const Proposals& /
   // The minors beside a sharp diagonal may vanish too, though its entries take many values.
   const bool is_thorough = in_memory && !request.geometry.has_sharp_diagonal;
   const auto trees_of = [&](const MatrixSource<Scalar>& part) {
-    return tiling::exact_trees<Wide<Scalar>>(part, rules, is_thorough, context);
+    Orders own = tiling::exact_trees<Wide<Scalar>>(part, rules, is_thorough, context);
+    if (!is_thorough || tiling::is_complete(own) ||
+        !tiling::is_worth_powering(part, request.goal, context.random))
+      return own;
+    return tiling::mended_by_powers(part, std::move(own), rules, context);
   };
   // Under a tolerance, the sparse form takes such a matrix, and often in fewer bytes.
   Orders trees = in_memory && !request.goal.tolerance

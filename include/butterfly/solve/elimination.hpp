@@ -9,7 +9,7 @@
 #include <utility>
 
 #include "butterfly/detail/context.hpp"
-#include "butterfly/solve/dense_product.hpp"
+#include "butterfly/linalg/dense_product.hpp"
 
 namespace butterfly::detail {
 

@@ -1,4 +1,4 @@
-// C -= A B on dense views: the kernel of the solver's factorizations.
+// C -= A B on dense views, and the triangular solves that are made of it.
 //
 // A block of A is laid out in registers' worth of rows, and stays in the cache while slivers of B
 // pass it (Goto and van de Geijn, 2008). Threads share out the rows, so each sum has one order.

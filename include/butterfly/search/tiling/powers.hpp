@@ -1,0 +1,94 @@
+// The trees of a Kronecker product whose entries are zeros or take few values.
+//
+// Such entries have too few ratios to tell siblings by. But A (Aᴴ A)ᵏ is the Kronecker product of
+// the same power of each factor, so it has the same trees. Its sums fill the zeros and make the
+// values differ. Since a high power tends to rank one, k is doubled until the trees fit A itself,
+// or a power has ratios enough and yet shows no level. Each power takes two dense products.
+#pragma once
+
+#include <algorithm>
+#include <utility>
+
+#include "butterfly/linalg/dense_product.hpp"
+#include "butterfly/search/tiling/few_values.hpp"
+
+BUTTERFLY_BEGIN_CONTROL_CODE
+namespace butterfly::detail::tiling {
+
+/// The time is cubic. Here it is that of the searches that would follow.
+inline constexpr Index largest_powered_side = 4096;
+
+/// A B, times any factor that keeps it in range.
+template <class Field>
+Matrix<Field> scaled_product(View<Field> a, View<Field> b, const Context& context) {
+  constexpr Index band = 256;  // Columns between two reports.
+  Matrix<Field> c(a.rows, b.cols);
+  std::fill_n(c.data(), c.size(), Field{0});
+  for (Index first = 0; first < b.cols; first += band) {
+    context.tracker.report();
+    const Index count = std::min(band, b.cols - first);
+    subtract_product(writable_view_of(c).columns(first, count), a, b.columns(first, count),
+                     context.threads);
+  }
+  const double scale = checked_scale("factorize", "A", view_of(c));
+  for (Index k = 0; k < c.size(); ++k) c(k) *= scale;
+  return c;
+}
+
+/// A (Aᴴ A)ᵏ, for k = 1, 2, 4 and so on.
+template <class Field>
+class Power final : public EntrySource<Field> {
+ public:
+  Power(Matrix<Field> a, const Context& context)
+      : EntrySource<Field>(a.rows(), a.cols(), {}), power_(std::move(a)) {
+    (void)this->scale();  // Before any threads race for it.
+    Matrix<Field> conjugated = power_;
+    for (Index k = 0; k < power_.size(); ++k) conjugated(k) = conjugate(power_(k));
+    gram_ = scaled_product(tall(conjugated).transposed(), tall(power_), context);
+  }
+
+  void advance(const Context& context) {
+    if (exponent_ > 1) gram_ = scaled_product(view_of(gram_), view_of(gram_), context);
+    power_ = is_tall() ? scaled_product(view_of(power_), view_of(gram_), context)
+                       : scaled_product(view_of(gram_).transposed(), view_of(power_), context);
+    exponent_ = std::max(1, 2 * exponent_);
+  }
+
+  int exponent() const { return exponent_; }
+
+ private:
+  bool is_tall() const { return this->rows() >= this->cols(); }
+  View<Field> tall(const Matrix<Field>& a) const {
+    return is_tall() ? view_of(a) : view_of(a).transposed();
+  }
+
+  void fill(Submatrix<Field>& block) const override {
+    for (Index j = 0; j < length(block.cols); ++j) {
+      for (Index i = 0; i < length(block.rows); ++i)
+        block.entries(i, j) = power_(block.rows[i], block.cols[j]);
+    }
+  }
+  double find_scale() const override { return 1; }
+
+  Matrix<Field> power_;
+  Matrix<Field> gram_;  // Of the shorter side, to the power that the next step lacks.
+  int exponent_ = 0;
+};
+
+/// The first trees that `trees_of` finds for a power and that `fits` accepts. Else no levels.
+template <class Field>
+Orders trees_of_powers(Matrix<Field> a, FunctionRef<Orders(const EntrySource<Field>&)> trees_of,
+                       FunctionRef<bool(const Orders&)> fits, const Context& context) {
+  constexpr int highest = 8;  // It fills a tridiagonal factor of side 16.
+  Power<Field> power(std::move(a), context);
+  while (power.exponent() < highest) {
+    power.advance(context);
+    Orders trees = trees_of(power);
+    if (fits(trees)) return trees;
+    if (length(trees.levels) < 2 && !has_few_ratios(power, context.random)) break;
+  }
+  return {};
+}
+
+}  // namespace butterfly::detail::tiling
+BUTTERFLY_END_CONTROL_CODE
