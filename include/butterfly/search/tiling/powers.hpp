@@ -1,16 +1,19 @@
 // The trees of a Kronecker product whose entries are zeros or take few values.
 //
 // Such entries have too few ratios to tell siblings by. But A (Aᴴ A)ᵏ is the Kronecker product of
-// the same power of each factor, so it has the same trees. Its sums fill the zeros and make the
-// values differ. Since a high power tends to rank one, k is doubled until the trees fit A itself,
-// or a power has ratios enough and yet shows no level. Each power takes two dense products.
+// the same power of each factor, so it has the same trees, and its sums mostly fill the zeros and
+// make the values differ. Since a high power tends to rank one, k is doubled until the trees fit A
+// itself, or a power has no zeros left and yet shows no level. Each takes two dense products.
+// A matrix with orthogonal lines is its own power, and gains nothing.
 #pragma once
 
 #include <algorithm>
 #include <utility>
 
+#include "butterfly/detail/context.hpp"
 #include "butterfly/linalg/dense_product.hpp"
-#include "butterfly/search/tiling/few_values.hpp"
+#include "butterfly/source/entry_source.hpp"
+#include "butterfly/structure/orders.hpp"
 
 BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail::tiling {
@@ -35,6 +38,13 @@ Matrix<Field> scaled_product(View<Field> a, View<Field> b, const Context& contex
   return c;
 }
 
+template <class Field>
+bool has_zeros(const Matrix<Field>& a) {
+  constexpr double least_share = 0.01;  // Fewer come of sums that cancel by chance.
+  const auto is_zero = [](Field entry) { return largest_part(entry) <= rounding_error<Field>; };
+  return ratio(std::count_if(a.data(), a.data() + a.size(), is_zero), a.size()) >= least_share;
+}
+
 /// A (Aᴴ A)ᵏ, for k = 1, 2, 4 and so on.
 template <class Field>
 class Power final : public EntrySource<Field> {
@@ -55,6 +65,15 @@ class Power final : public EntrySource<Field> {
   }
 
   int exponent() const { return exponent_; }
+  const Matrix<Field>& entries() const { return power_; }
+
+  bool has_orthogonal_lines() const {
+    for (Index k = 0; k < gram_.size(); ++k) {
+      if (k % (gram_.rows() + 1) != 0 && largest_part(gram_(k)) > rounding_error<Field>)
+        return false;
+    }
+    return true;
+  }
 
  private:
   bool is_tall() const { return this->rows() >= this->cols(); }
@@ -79,13 +98,14 @@ class Power final : public EntrySource<Field> {
 template <class Field>
 Orders trees_of_powers(Matrix<Field> a, FunctionRef<Orders(const EntrySource<Field>&)> trees_of,
                        FunctionRef<bool(const Orders&)> fits, const Context& context) {
-  constexpr int highest = 8;  // It fills a tridiagonal factor of side 16.
+  constexpr int highest = 16;  // It fills a bidiagonal factor of side 16.
   Power<Field> power(std::move(a), context);
+  if (power.has_orthogonal_lines()) return {};
   while (power.exponent() < highest) {
     power.advance(context);
     Orders trees = trees_of(power);
     if (fits(trees)) return trees;
-    if (length(trees.levels) < 2 && !has_few_ratios(power, context.random)) break;
+    if (length(trees.levels) < 2 && !has_zeros(power.entries())) break;
   }
   return {};
 }
