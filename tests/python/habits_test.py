@@ -81,6 +81,17 @@ print(worker.is_alive())"""
     assert run_python(code, seconds=30) == "True\n"
 
 
+def test_a_large_call_works_while_python_exits():
+    code = """
+import numpy as np, butterfly_factors as bf
+class Late:
+    def __del__(self, bf=bf, a=np.ones((256, 256))):
+        print(bf.factorize(a).status, bf.factorize_entries(a.shape, lambda r, c: a[r][:, c]).status)
+bf.factorize(np.ones((256, 256)))
+late = Late()"""
+    assert run_python(code, seconds=30) == "ok ok\n"
+
+
 def test_an_exception_from_progress_ends_the_work_too():
     before = set(threading.enumerate())
     with pytest.raises(ZeroDivisionError):

@@ -1,4 +1,5 @@
 // factorize and factorize_entries, with their options and their result.
+#include "relay.hpp"
 #include "watcher.hpp"
 
 namespace binding {
@@ -47,6 +48,39 @@ inline nb::dict factorize(const Array& a, const Trees& trees, Options options,
   });
 }
 
+template <class Scalar>
+using Fill =
+    std::function<void(const std::vector<Index>&, const std::vector<Index>&, Matrix<Scalar>&)>;
+
+template <class Scalar>
+butterfly::Factorization<Scalar> from_entries(Index rows, Index cols, const Fill<Scalar>& fill,
+                                              const Trees& trees, const Options& options) {
+  return trees ? butterfly::factorize_entries<Scalar>(rows, cols, fill, trees->first, trees->second,
+                                                      options)
+               : butterfly::factorize_entries<Scalar>(rows, cols, fill, options);
+}
+
+/// The same on a thread of its own, with `fill` and the reports on this one.
+template <class Scalar>
+butterfly::Factorization<Scalar> relayed(Index rows, Index cols, const Fill<Scalar>& fill,
+                                         const Trees& trees, const Options& options) {
+  const auto result = std::make_shared<butterfly::Factorization<Scalar>>();
+  Relay::run([=, &fill](Relay& relay) {
+    Pace pace;
+    Options own = options;
+    own.progress = [&](const butterfly::Progress& now) {
+      bool goes_on = true;
+      pace.if_due(now, [&] { relay.ask([&] { goes_on = Watcher::report_now(now); }); });
+      return goes_on;
+    };
+    const auto ask = [&](const auto& down, const auto& across, Matrix<Scalar>& block) {
+      relay.ask([&] { fill(down, across, block); });
+    };
+    *result = from_entries<Scalar>(rows, cols, ask, trees, own);
+  });
+  return std::move(*result);
+}
+
 /// fill(rows, cols) gets the bytes of two lists of indices, which are the quickest to hand over,
 /// and returns a block of their sizes and of that type.
 inline nb::dict factorize_entries(Index rows, Index cols, char code, nb::handle fill,
@@ -64,9 +98,8 @@ inline nb::dict factorize_entries(Index rows, Index cols, char code, nb::handle 
       });
     };
     return as_dict(without_gil([&] {
-      return trees ? butterfly::factorize_entries<Scalar>(rows, cols, read, trees->first,
-                                                          trees->second, options)
-                   : butterfly::factorize_entries<Scalar>(rows, cols, read, options);
+      return (options.concurrent_entries ? from_entries<Scalar> : relayed<Scalar>)(rows, cols, read,
+                                                                                   trees, options);
     }));
   });
 }

@@ -15,7 +15,7 @@ from ._arrays import Array, DType, Fill, MatrixLike
 from ._options import Options, core_options
 from ._result import Factorization, factorization
 from ._trees import ClusterTree, core_tree
-from ._waiting import Caller, watched
+from ._waiting import watched
 
 if sys.version_info >= (3, 11):
     from typing import Unpack
@@ -107,10 +107,10 @@ def factorize_entries(
     if scalar is None:
         first = fill(np.zeros(1, np.intp), np.zeros(1, np.intp))
         scalar = _arrays.nearest_scalar_type(_arrays.block_from_fill(first, (1, 1)).dtype)
-    caller = Caller()
-    read = caller.runs(_reader(fill, scalar), on_any_thread=bool(options.get("concurrent_entries")))
+    read = _reader(fill, scalar)
     work = partial(_core.factorize_entries, rows, cols, scalar.char, read, trees, settings)
-    fields = watched(work, options.get("progress"), rows * cols > _MOST_SMALL_ENTRIES, caller)
+    # Where `fill` must stay on this thread, the compiled module starts the other one.
+    fields = watched(work, options.get("progress"), bool(options.get("concurrent_entries")))
     return factorization(fields, (row_tree, column_tree))
 
 

@@ -1,18 +1,17 @@
 """Keeps long calls responsive: progress reports, and Ctrl-C."""
 
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
-from functools import partial
 from queue import Empty, SimpleQueue
 from threading import Thread
-from typing import NamedTuple, ParamSpec, TypeAlias, TypeVar, cast
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from ._checks import reject_type
 
-P = ParamSpec("P")
 T = TypeVar("T")
 
 
@@ -64,77 +63,52 @@ def _bar() -> Iterator[Report]:
         yield show
 
 
-class Caller:
-    """The thread that waits for a call, as the thread that works on it sees it.
-
-    The work has a thread of its own so that Ctrl-C reaches the caller at once. The user's functions
-    still run on the caller's, where they find its thread-local state and can be interrupted.
-    """
-
-    def __init__(self) -> None:
-        self._requests: SimpleQueue[Callable[[], object] | None] = SimpleQueue()
-        self._answers: SimpleQueue[object] = SimpleQueue()
-        self._is_waiting = False
-        self._has_left = False
-
-    def runs(self, function: Callable[P, T], *, on_any_thread: bool = False) -> Callable[P, T]:
-        """`function`, for the work to call. Once the caller has left, that ends the work."""
-
-        def relay(*args: P.args, **keywords: P.kwargs) -> T:
-            if self._has_left:
-                raise CancelledError
-            if on_any_thread or not self._is_waiting:
-                return function(*args, **keywords)
-            self._requests.put(partial(function, *args, **keywords))
-            answer = self._answers.get()
-            if self._has_left:
-                raise CancelledError
-            return cast(T, answer)
-
-        return relay
-
-    def wait_for(self, work: Callable[[], T]) -> T:
-        outcome: Future[T] = Future()
-
-        def run() -> None:
-            try:
-                outcome.set_result(work())
-            except BaseException as error:
-                outcome.set_exception(error)
-            self._requests.put(None)
-
-        try:
-            try:
-                self._is_waiting = True
-                Thread(target=run, daemon=True).start()
-            except RuntimeError:  # No thread can start while Python exits.
-                self._is_waiting = False
-                return work()
-            while (request := _next_of(self._requests)) is not None:
-                self._answers.put(request())
-            return outcome.result()
-        finally:
-            self._has_left = True
-            self._answers.put(None)
-
-
 def interruptibly(work: Callable[[], T]) -> T:
     """For a call that makes no reports. After Ctrl-C it runs to its end in the background."""
-    return Caller().wait_for(work)
+    return _on_own_thread(lambda _: work(), None)
 
 
-def watched(
-    work: Callable[[Report | None], T],
-    progress: ProgressOption,
-    is_large: bool,
-    caller: Caller | None = None,
-) -> T:
-    """For a call that makes reports. In a large one, Ctrl-C cannot wait for the next."""
+def watched(work: Callable[[Report | None], T], progress: ProgressOption, needs_thread: bool) -> T:
+    """For a call that makes reports. A large one needs a thread, or Ctrl-C would wait."""
     with reporter(progress) as report:
-        if not is_large:
+        return _on_own_thread(work, report) if needs_thread else work(report)
+
+
+def _on_own_thread(work: Callable[[Report | None], T], report: Report | None) -> T:
+    """Runs `work` on a thread of its own, so that Ctrl-C reaches the caller at once.
+
+    Its reports are made on the caller's thread. If the caller has left, the next one ends it.
+    """
+    if sys.is_finalizing():  # A thread would never start.
+        return work(report)
+    questions: SimpleQueue[tuple[str, float] | None] = SimpleQueue()
+    answers: SimpleQueue[bool | None] = SimpleQueue()
+
+    def ask(stage: str, fraction: float) -> bool:
+        questions.put((stage, fraction))
+        if (answer := answers.get()) is None:
+            raise CancelledError
+        return answer
+
+    outcome: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work(ask))
+        except BaseException as error:
+            outcome.set_exception(error)
+        questions.put(None)
+
+    try:
+        try:
+            Thread(target=run, daemon=True).start()
+        except RuntimeError:  # No thread can start while Python exits.
             return work(report)
-        caller = caller or Caller()
-        return caller.wait_for(partial(work, caller.runs(report or (lambda _stage, _share: True))))
+        while (question := _next_of(questions)) is not None:
+            answers.put(report is None or report(*question))
+        return outcome.result()
+    finally:
+        answers.put(None)
 
 
 def _next_of(queue: SimpleQueue[T]) -> T:
