@@ -5,6 +5,7 @@ project(butterfly VERSION ${version} LANGUAGES CXX
         DESCRIPTION "Finds the fast algorithm hidden in a dense matrix")
 
 option(BUTTERFLY_USE_OPENMP "Link OpenMP when it is found" ON)
+option(BUTTERFLY_USE_MPI "Offer butterfly::mpi when MPI is found" ON)
 option(BUTTERFLY_BUILD_TESTS "Build the tests" OFF)
 option(BUTTERFLY_BUILD_EXAMPLES "Build the examples and the butterfly command" OFF)
 option(BUTTERFLY_BUILD_BENCHMARKS "Build the benchmarks" OFF)
@@ -30,6 +31,9 @@ if(BUTTERFLY_USE_OPENMP)
 endif()
 
 include(.cmake/compiled.cmake)
+if(BUTTERFLY_USE_MPI)
+  include(.cmake/mpi.cmake)
+endif()
 
 if(BUTTERFLY_INSTALL)
   include(.cmake/install.cmake)

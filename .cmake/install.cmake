@@ -12,6 +12,7 @@ write_basic_package_version_file(butterfly-config-version.cmake
                                  COMPATIBILITY AnyNewerVersion ARCH_INDEPENDENT)
 install(FILES ${PROJECT_BINARY_DIR}/butterfly-config.cmake
               ${PROJECT_BINARY_DIR}/butterfly-config-version.cmake .cmake/compiled.cmake
+              .cmake/mpi.cmake
         DESTINATION ${package_dir})
 
 file(RELATIVE_PATH include_from_pc ${CMAKE_INSTALL_FULL_DATADIR}/pkgconfig

@@ -11,6 +11,8 @@ is_present() {
     g++) command -v "${CXX:-c++}" >/dev/null; return ;;
     make | cmake | git | clang | clang-format | clang-tidy | shellcheck | pkg-config)
       command -v "$1" >/dev/null; return ;;
+    openmpi-bin) command -v mpirun >/dev/null; return ;;
+    libopenmpi-dev) command -v mpicxx >/dev/null && mpicxx -E -x c++ - <<<'#include <mpi.h>' &>/dev/null; return ;;
     python3-venv) python3 -c 'import ensurepip' 2>/dev/null; return ;;
     python3-dev)
       [[ -e $(python3 -c 'import sysconfig; print(sysconfig.get_path("include"))')/Python.h ]]; return ;;
@@ -78,6 +80,19 @@ build() {
     cat "$folder/build.log" >&2
     exit 1
   fi
+}
+
+# build_for_tests TARGET. With no build type, Eigen's assertions stay on.
+build_for_tests() {
+  build tests "$1" -DBUTTERFLY_BUILD_TESTS=ON -DCMAKE_CXX_FLAGS=-O1 -DBUTTERFLY_WERROR="${CI:-OFF}"
+}
+
+# on_processes COUNT PROGRAM...: with Open MPI, on this machine alone. Containers often run as root,
+# without ssh, and without leave to read each other's memory.
+on_processes() {
+  OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_plm=isolated \
+    OMPI_MCA_btl=self,vader OMPI_MCA_btl_vader_single_copy_mechanism=none \
+    mpirun --oversubscribe -n "$@" </dev/null
 }
 
 # python_with REQUIREMENTS_FILE: prints the path of a Python that has those packages.

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import block_tables
 import field_tables
+import mpi_tables
 import plots
 import recovery_tables
 import speed_tables
@@ -20,6 +21,7 @@ SUITES: dict[str, list[Callable[[Path], None]]] = {
     "entries": [speed_tables.entries, plots.entries],
     "blocks": [block_tables.blocks],
     "field": [field_tables.field],
+    "mpi": [mpi_tables.mpi],
     "recovery": [recovery_tables.recovery],
     "noise": [plots.noise],
     "paper": [recovery_tables.paper, plots.paper],

@@ -4,7 +4,7 @@ set -euo pipefail
 # shellcheck source=.scripts/setup.sh
 source "$(dirname "$0")/../.scripts/setup.sh"
 
-known=(apply compile files parts search compress entries blocks field recovery noise paper python)
+known=(apply compile files parts search compress entries blocks field recovery noise paper python mpi)
 suites=("$@")
 if (($# == 0)); then
   suites=(apply compile)
@@ -56,6 +56,22 @@ run_from_python() {
     "$python" "$root/benchmarks/from_python.py" ../benchmarks/bin/python_benchmark
 }
 
+# One process and two take turns, so that a busy spell of the machine slows both alike.
+run_on_processes() {
+  local kernel size other count program=../benchmarks/bin/mpi_benchmark
+  install_missing libopenmpi-dev openmpi-bin
+  build_program mpi
+  for kernel in fourier_integral:65536:16384 ring:16384:65536; do
+    IFS=: read -r kernel size other <<<"$kernel"
+    for _ in 1 2 3; do
+      on_processes 1 "$program" "$kernel" "$size" --serial
+      on_processes 2 "$program" "$kernel" "$size"
+    done
+    for count in 3 4 8 16; do on_processes "$count" "$program" "$kernel" "$size"; done
+    for count in 2 4 8 16; do on_processes "$count" "$program" "$kernel" "$other"; done
+  done >mpi.jsonl
+}
+
 for suite in "${suites[@]}"; do
   case $suite in
     apply) run_peer; timed apply 9 ;;
@@ -65,6 +81,7 @@ for suite in "${suites[@]}"; do
     recovery) program recovery table; program recovery large ;;
     noise) program recovery noise --instances 10 ;;
     paper) program paper; program paper --retries ;;
+    mpi) run_on_processes ;;
     python) run_from_python; continue ;;
   esac
   "$python" "$root/benchmarks/report.py" "$suite" .

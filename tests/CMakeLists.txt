@@ -38,3 +38,7 @@ foreach(tag multiscale search entries pipeline factor factorize matrix cluster l
 endforeach()
 add_test(NAME data COMMAND butterfly_tests "[data]")
 set_tests_properties(data PROPERTIES SKIP_REGULAR_EXPRESSION "skipped, because")
+
+if(TARGET butterfly::mpi)
+  add_subdirectory(mpi)
+endif()

@@ -22,7 +22,9 @@ def run(*arguments, **settings):
 def run_cpp():
     """The README has a whole program. Each block of the docs becomes a scope in one more."""
     ((_, program),) = blocks(ROOT / "README.md", "cpp")
-    scopes = [code for page in sorted(ROOT.glob("docs/**/*.md")) for _, code in blocks(page, "cpp")]
+    # The tests of several processes run that page's program.
+    pages = sorted(set(ROOT.glob("docs/**/*.md")) - {ROOT / "docs/mpi.md"})
+    scopes = [code for page in pages for _, code in blocks(page, "cpp")]
     assert scopes
     Path("docs.cpp").write_text(
         program.replace("int main()", "void readme()")

@@ -5,7 +5,6 @@ set -euo pipefail
 source "$(dirname "$0")/../.scripts/setup.sh"
 
 install_missing g++ make cmake libeigen3-dev libspectra-dev catch2
-# No build type, so that Eigen's assertions stay on.
-build tests all -DBUTTERFLY_BUILD_TESTS=ON -DCMAKE_CXX_FLAGS=-O1 -DBUTTERFLY_WERROR="${CI:-OFF}"
+build_for_tests all
 cd "$root/build/tests"
 ctest --output-on-failure --no-tests=error --parallel "$(job_count)" "$@"

@@ -10,6 +10,7 @@ string(REPLACE -O3 -O2 CMAKE_CXX_FLAGS_RELEASE "${CMAKE_CXX_FLAGS_RELEASE}")
 
 find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
+find_package(Threads REQUIRED)
 include(cmake/headers.cmake)
 include(cmake/processor.cmake)
 
@@ -17,13 +18,14 @@ set(library ${PROJECT_SOURCE_DIR}/library) # In an sdist.
 if(NOT EXISTS ${library})
   get_filename_component(library ${PROJECT_SOURCE_DIR}/../.. ABSOLUTE)
 endif()
+set(BUTTERFLY_USE_MPI OFF)
 add_subdirectory(${library} library)
 target_compile_options(butterfly_compiled PUBLIC ${processor_flags})
 
 nanobind_add_module(_core NOMINSIZE NB_SUPPRESS_WARNINGS NB_DOMAIN butterfly_factors
   binding/module.cpp binding/operator.cpp binding/factorize.cpp binding/solver.cpp
   binding/trees.cpp binding/paper.cpp binding/gallery.cpp binding/files.cpp)
-target_link_libraries(_core PRIVATE butterfly::compiled)
+target_link_libraries(_core PRIVATE butterfly::compiled Threads::Threads)
 # Each translation unit pays for Eigen's templates anew.
 set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 4)
 

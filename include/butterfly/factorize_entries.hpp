@@ -11,12 +11,9 @@
 namespace butterfly {
 namespace detail {
 
-template <class Scalar>
-Factorization<Scalar> factorize_callback(Index rows, Index cols,
-                                         FunctionRef<void(Submatrix<Wide<Scalar>>&)> fill,
-                                         const std::optional<KnownTrees>& known_trees,
-                                         const Options& options) {
-  const char* const function = "factorize_entries";
+/// Throws std::invalid_argument for a bad size, tree or option.
+inline Budget checked_budget(const char* function, Index rows, Index cols,
+                             const std::optional<KnownTrees>& known_trees, const Options& options) {
   constexpr Index largest = std::numeric_limits<int>::max();  // A permutation's indices are ints.
   // Above what an oscillatory kernel needs at a million points, and enough to read 5400^2 whole
   // after sampling it.
@@ -25,12 +22,26 @@ Factorization<Scalar> factorize_callback(Index rows, Index cols,
   require_between(function, "cols", cols, 1, largest);
   check_request(function, rows, cols, /*in_memory=*/false, known_trees, options);
   const double lines = static_cast<double>(rows) + static_cast<double>(cols);
-  const Budget budget{
-      options.sampling.max_entries.value_or(saturated(usual_entries_per_line * lines)),
-      options.sampling.max_bytes};
-  CallbackSource<Scalar> source(rows, cols, fill, budget, Random(options.seed).fork(-1),
-                                options.concurrent_entries ? options.threads : 1);
+  return {options.sampling.max_entries.value_or(saturated(usual_entries_per_line * lines)),
+          options.sampling.max_bytes};
+}
+
+template <class Scalar>
+Factorization<Scalar> factorize_samples(CallbackSource<Scalar>& source,
+                                        const std::optional<KnownTrees>& known_trees,
+                                        const Options& options) {
   return factorize_source<Scalar>(source, known_trees, options);
+}
+
+template <class Scalar>
+Factorization<Scalar> factorize_callback(Index rows, Index cols,
+                                         FunctionRef<void(Submatrix<Wide<Scalar>>&)> fill,
+                                         const std::optional<KnownTrees>& known_trees,
+                                         const Options& options) {
+  CallbackSource<Scalar> source(
+      rows, cols, fill, checked_budget("factorize_entries", rows, cols, known_trees, options),
+      options);
+  return factorize_samples(source, known_trees, options);
 }
 
 /// Either form of the user's callback, as one that fills a block in double precision.
@@ -97,6 +108,8 @@ Factorization<Scalar> factorize_entries(Index rows, Index cols, Callback&& entry
 #define BUTTERFLY_DETAIL_FACTORIZE_ENTRIES(linkage, Scalar)                                        \
   linkage template butterfly::Factorization<Scalar> butterfly::detail::factorize_callback<Scalar>( \
       Index, Index, FunctionRef<void(Submatrix<Wide<Scalar>>&)>, const std::optional<KnownTrees>&, \
-      const Options&);
+      const Options&);                                                                             \
+  linkage template butterfly::Factorization<Scalar> butterfly::detail::factorize_samples<Scalar>(  \
+      CallbackSource<Scalar>&, const std::optional<KnownTrees>&, const Options&);
 // NOLINTEND(bugprone-macro-parentheses)
 BUTTERFLY_DETAIL_IF_COMPILED(BUTTERFLY_DETAIL_FACTORIZE_ENTRIES)

@@ -54,6 +54,11 @@ class BUTTERFLY_DETAIL_ALIGNMENT_TAG Solver {
         rows_(matrix.rows()),
         cols_(matrix.cols()) {}
 
+  /// For the library: of a process's part of an operator.
+  Solver(std::shared_ptr<const detail::PreparedSolver<detail::Wide<Scalar>>> prepared, Index rows,
+         Index cols)
+      : prepared_(std::move(prepared)), rows_(rows), cols_(cols) {}
+
   /// What was picked, in a few words, such as "direct" or "triangular".
   const char* method() const { return prepared_->method(); }
 

@@ -4,7 +4,7 @@ set -euo pipefail
 # shellcheck source=.scripts/setup.sh
 source "$(dirname "$0")/../../.scripts/setup.sh"
 
-install_missing g++ make cmake git pkg-config libeigen3-dev libspectra-dev
+install_missing g++ make cmake git pkg-config libeigen3-dev libspectra-dev libopenmpi-dev openmpi-bin
 sources=$root/tests/consumer
 fixture=$root/tests/io/fixtures/v1_network_real64
 work=$(mktemp -d)
@@ -44,6 +44,10 @@ cmake --build compiled --parallel 2 >/dev/null
 compiled/quick_start >/dev/null
 # The program's own file must have left the searches to the library.
 find compiled -name 'quick_start.cpp.o' -exec nm -uC {} + | grep 'factorize_view' >/dev/null
+
+cmake -S "$sources/mpi" -B with_mpi -DCMAKE_PREFIX_PATH="$work/moved" >/dev/null
+cmake --build with_mpi >/dev/null
+with_mpi/loader
 
 cmake -S "$sources/parent" -B parent >/dev/null
 cmake --install parent --prefix "$work/with_parent" >/dev/null

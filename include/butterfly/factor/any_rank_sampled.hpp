@@ -6,7 +6,6 @@
 // check each.
 #pragma once
 
-#include <type_traits>
 #include <utility>
 
 #include "butterfly/factor/any_rank/depth.hpp"
@@ -34,8 +33,9 @@ void factor_any_rank_from_samples(const Request<Scalar>& request, const Orders& 
   Index rank = 0;
   if (!request.goal.rank) {
     Random random = context.random.fork(-1);
-    const DepthChoice choice = cheapest_depth<Wide<Scalar>>(
-        source, trees, node, depth, {leeway, rounding_share<Scalar>}, depth_rule, random);
+    const DepthChoice choice =
+        cheapest_depth<Wide<Scalar>>(source.team(), source, trees, node, depth,
+                                     {leeway, rounding_share<Scalar>}, depth_rule, random);
     rank = choice.rank.value_or(0);
     rules.depth = choice.depth;
     // The order of a tree in a plane jumps now and then, which a few checked blocks may miss.
@@ -44,14 +44,9 @@ void factor_any_rank_from_samples(const Request<Scalar>& request, const Orders& 
   }
   const auto sweep = [&](double own_mean_square, const Context& own) {
     rules.mean_square = own_mean_square;
-    BlockChain<Wide<Scalar>> chain =
-        SkeletonSweep<Wide<Scalar>>(source, trees, node, rules, own.random, own.threads)
-            .run(own.tracker);
-    if constexpr (std::is_same_v<Scalar, Wide<Scalar>>) {
-      return ButterflyMatrix<Scalar>(std::move(chain));
-    } else {
-      return ButterflyMatrix<Scalar>(cast_chain<Scalar>(chain));
-    }
+    return source.operator_of(SkeletonSweep<Wide<Scalar>>(source, trees, node, rules, own.random,
+                                                          own.threads, source.team())
+                                  .run(own.tracker));
   };
   // A fit of high rank magnifies what it leaves out, and is tightened at little cost.
   // That begins sooner for a real kernel, in which two waves cross.

@@ -6,7 +6,6 @@
 #pragma once
 
 #include <algorithm>
-#include <type_traits>
 #include <utility>
 
 #include "butterfly/factor/blocks/sweep.hpp"
@@ -24,17 +23,12 @@ void factor_blocks(const Request<Scalar>& request, const Orders& trees, const Co
   std::optional<BlockPartition> partition = partition_into_blocks(request.geometry, trees, context);
   if (!partition) return;
   partition->is_symmetric = is_symmetric<Wide<Scalar>>(
-      source, trees, *partition, squared(rounding_error<Scalar>),
+      source.team(), source, trees, *partition, squared(rounding_error<Scalar>),
       {context.random.fork(-1), context.threads, context.tracker.part(0, 0)});
   const auto sweep = [&](double mean_square, const Context& own) {
     const Leeway leeway{mean_square * source.entry_count(), rounding_share<Scalar>};
-    BlockProgram<Wide<Scalar>> program =
-        BlockSweep<Wide<Scalar>>(source, trees, *partition, leeway, own).run();
-    if constexpr (std::is_same_v<Scalar, Wide<Scalar>>) {
-      return ButterflyMatrix<Scalar>(std::move(program));
-    } else {
-      return ButterflyMatrix<Scalar>(cast_program<Scalar>(program));
-    }
+    return source.operator_of(
+        BlockSweep<Wide<Scalar>>(source, trees, *partition, leeway, own, source.team()).run());
   };
   const double mean_square = source.energy() / source.entry_count();
   // Where the density is uneven, samples see less of what a fit leaves. That would cost a second

@@ -149,8 +149,13 @@ std::optional<Orders> trees_for(const EntrySource<Field>& source, const Geometry
 template <class Scalar, auto Factor>
 void factor_on_grid(const Request<Scalar>& request, const Orders& /*trees*/, const Context& context,
                     Offer<Scalar> offer) {
-  const std::optional<Orders> trees = grid::trees_for<Wide<Scalar>>(
-      request.source, request.geometry, *request.goal.tolerance, context.random.fork(-1));
+  const Team& team = request.source.team();
+  std::optional<Orders> trees;
+  if (team.is_leader()) {
+    trees = grid::trees_for<Wide<Scalar>>(request.source, request.geometry, *request.goal.tolerance,
+                                          context.random.fork(-1));
+  }
+  team.broadcast(trees);
   const auto marked = [&](Candidate<Scalar> candidate) {
     if (candidate.kind == FactorKind::butterfly) candidate.kind = FactorKind::on_grid;
     offer(std::move(candidate));

@@ -16,6 +16,7 @@
 #include "butterfly/factor/rank_one/sweep.hpp"
 #include "butterfly/factor/request.hpp"
 #include "butterfly/factor/survey.hpp"
+#include "butterfly/factor/tiling.hpp"
 
 BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
@@ -116,8 +117,16 @@ void factor_rank_one(const Request<Scalar>& request, const Orders& trees, const 
 template <class Scalar>
 void factor_rank_one_from_samples(const Request<Scalar>& request, const Orders& trees,
                                   const Context& context, Offer<Scalar> offer) {
-  ButterflyMatrix<Scalar> b(sampled_network<Scalar>(request.source, trees, context));
-  const Misfit misfit = request.source.misfit_of(b, context);
+  const MatrixSource<Scalar>& source = request.source;
+  ButterflyMatrix<Scalar> b;
+  if (source.team().is_distributed()) {
+    const Orders binary{trees.rows, trees.cols, binary_levels(source.rows())};
+    if (!affords_tiling(source, binary)) throw OverBudget();
+    b = sampled_tiling(source, binary, context);
+  } else {
+    b = ButterflyMatrix<Scalar>(sampled_network<Scalar>(source, trees, context));
+  }
+  const Misfit misfit = source.misfit_of(b, context);
   offer({std::move(b), misfit});
 }
 

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "butterfly/factor/request.hpp"
-#include "butterfly/factor/tiling/sampled.hpp"
+#include "butterfly/factor/tiling/shared.hpp"
 
 BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
@@ -22,29 +22,6 @@ Matrix<Scalar> narrowed(Matrix<Wide<Scalar>> stage) {
     for (Index k = 0; k < stage.size(); ++k) result(k) = static_cast<Scalar>(stage(k));
     return result;
   }
-}
-
-/// read(node, block) fills a block whose rows are those of that row node before the last level.
-template <class Scalar>
-Matrix<Scalar> last_stage(const Orders& trees, double scale,
-                          FunctionRef<void(Index, Submatrix<Wide<Scalar>>&)> read,
-                          const Context& context) {
-  const Indices& edges = trees.levels.back().row_children;
-  Matrix<Scalar> stage(trees.levels.back().column_children.back(), length(trees.rows));
-  const Index entries_each = stage.size() / stretch_count(edges);
-  context.for_ranges(stretch_count(edges), entries_each, [&](Index first, Index last) {
-    Submatrix<Wide<Scalar>> block;
-    for (Index node = first; node < last; ++node) {
-      block.rows.assign(trees.rows.begin() + edges[node], trees.rows.begin() + edges[node + 1]);
-      read(node, block);
-      for (Index i = 0; i < length(block.rows); ++i) {
-        for (Index c = 0; c < stage.rows(); ++c)
-          stage(c, edges[node] + i) = static_cast<Scalar>(block.entries(i, c) / scale);
-      }
-    }
-  });
-  require_no_overflow("factorize", stage.data(), stage.size(), scale);
-  return stage;
 }
 
 /// Of a matrix in memory. Its error leaves out the rounding in the factors.
@@ -107,15 +84,11 @@ void factor_tiling(const Request<Scalar>& request, const Orders& trees, const Co
 }
 
 template <class Scalar>
-void factor_tiling_from_samples(const Request<Scalar>& request, const Orders& trees,
-                                const Context& context, Offer<Scalar> offer) {
+ButterflyMatrix<Scalar> sampled_tiling(const MatrixSource<Scalar>& source, const Orders& trees,
+                                       const Context& context) {
   using Field = Wide<Scalar>;
-  const MatrixSource<Scalar>& source = request.source;
-  // Other forms may still fit the budget.
-  const double scalars = scalars_of(trees.levels);
-  if (!is_worth_tiling(trees) || 2 * scalars > source.entries_left() ||
-      !source.has_room_for(scalars * (sizeof(Scalar) + sizeof(Index))))
-    return;
+  if (source.team().is_distributed())
+    return source.operator_of(SharedTiling<Field>(source.team(), source, trees, context).run());
   const LevelSizes sizes = row_sizes_of(trees);
   const Index levels = length(trees.levels);
   Tiling<Scalar> tiling{trees, {}};
@@ -128,15 +101,29 @@ void factor_tiling_from_samples(const Request<Scalar>& request, const Orders& tr
         {context.random.fork(l), context.threads, context.tracker.step(l, levels)});
     tiling.stages.push_back(narrowed<Scalar>(std::move(stage)));
   }
-  const auto read = [&](Index node, Submatrix<Field>& block) {
-    block.cols.assign(&skeletons(0, node), &skeletons(0, node) + skeletons.rows());
-    source.read(block);
-  };
-  const Context last{context.random.fork(-1), context.threads,
-                     context.tracker.step(levels - 1, levels)};
-  tiling.stages.push_back(last_stage<Scalar>(trees, source.scale(), read, last));
-  ButterflyMatrix<Scalar> b(std::move(tiling));
-  const Misfit misfit = source.misfit_of(b, last);
+  tiling.stages.push_back(sampled_last_stage<Scalar>(
+      source, trees, skeletons,
+      {context.random, context.threads, context.tracker.step(levels - 1, levels)}));
+  return ButterflyMatrix<Scalar>(std::move(tiling));
+}
+
+/// Whether every process of the team has the entries and the memory for its share.
+template <class Scalar>
+bool affords_tiling(const MatrixSource<Scalar>& source, const Orders& trees) {
+  const double scalars = scalars_of(trees.levels) / source.team().size();
+  return source.team().all(2 * scalars <= source.entries_left() &&
+                           source.has_room_for(scalars * (sizeof(Scalar) + sizeof(Index))));
+}
+
+template <class Scalar>
+void factor_tiling_from_samples(const Request<Scalar>& request, const Orders& trees,
+                                const Context& context, Offer<Scalar> offer) {
+  const MatrixSource<Scalar>& source = request.source;
+  // Other forms may still fit the budget.
+  if (!is_worth_tiling(trees) || !affords_tiling(source, trees)) return;
+  ButterflyMatrix<Scalar> b = sampled_tiling(source, trees, context);
+  const Misfit misfit =
+      source.misfit_of(b, {context.random.fork(-1), context.threads, context.tracker.part(1, 1)});
   offer_tiling<Scalar>(request, trees, {std::move(b), misfit, {}, FactorKind::tiling}, offer);
 }
 

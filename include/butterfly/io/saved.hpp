@@ -22,8 +22,13 @@ inline constexpr std::uint32_t numbering_saved_since = 2;
 inline constexpr Index saved_size_offset = 16;
 inline constexpr Index saved_header_bytes = 24;
 
+/// In place of a form's tag, in the file of one process's part of an operator.
+inline constexpr int saved_part_tag = 128;
+inline constexpr std::uint32_t parts_saved_since = 2;
+
 /// The version that brought the form with this tag, or 0 if none did.
 inline std::uint32_t saved_version_of(int tag) {
+  if (tag == saved_part_tag) return parts_saved_since;
   std::uint32_t version = tag == 0 ? 1 : 0;
   AllForms<double>::with_tag(
       tag, [&](auto* type) { version = std::remove_pointer_t<decltype(type)>::saved_since; });
@@ -36,9 +41,14 @@ class SavedWriter {
   template <class Scalar>
   std::string bytes_of(const ButterflyMatrix<Scalar>& b) && {
     const StoredForm<Scalar>* const form = Stored::form(b);
+    begin<Scalar>(form != nullptr ? form->facts().tag : 0, Stored::variant(b));
+    if (form != nullptr) AllForms<Scalar>::visit(*form, [&](const auto& own) { own.write(*this); });
+    return std::move(*this).finished();
+  }
+
+  template <class Scalar>
+  void begin(int tag, Variant variant) {
     bytes_ = saved_magic;
-    const int tag = form != nullptr ? form->facts().tag : 0;
-    const Variant variant = Stored::variant(b);
     append_bytes(bytes_,
                  std::max(saved_version_of(tag),
                           variant.numbering == Numbering::user ? 1 : numbering_saved_since));
@@ -49,7 +59,11 @@ class SavedWriter {
                                                    (variant.conjugated ? 2 : 0) +
                                                    4 * static_cast<int>(variant.numbering)));
     append_bytes<std::uint64_t>(bytes_, 0);
-    if (form != nullptr) AllForms<Scalar>::visit(*form, [&](const auto& own) { own.write(*this); });
+  }
+
+  std::uint32_t checksum_so_far() const { return crc32_of(bytes_); }
+
+  std::string finished() && {
     std::string size;
     append_bytes<std::uint64_t>(size, bytes_.size() + sizeof(std::uint32_t));
     bytes_.replace(saved_size_offset, size.size(), size);
@@ -60,6 +74,8 @@ class SavedWriter {
   void put(std::initializer_list<Index> values) {
     for (const Index value : values) append_bytes(bytes_, static_cast<std::uint32_t>(value));
   }
+
+  void put_word(std::uint32_t word) { append_bytes(bytes_, word); }
 
   void put_order(const Indices& order) {
     put({length(order)});
@@ -119,21 +135,37 @@ class SavedReader {
   bool is_complex() const { return parts_ == 2; }
   bool is_single() const { return real_bytes_ == 4; }
 
+  bool is_part() const { return tag_ == saved_part_tag; }
+  Variant variant() const {
+    return {flags_ % 2 == 1, flags_ / 2 % 2 == 1, false, static_cast<Numbering>(flags_ / 4)};
+  }
+
   template <class Scalar>
-  ButterflyMatrix<Scalar> read() && {
+  void require_room_in() const {
     if (parts_ > parts<Scalar> || real_bytes_ > Index{sizeof(RealOf<Scalar>)}) {
       source_.fail(
           "the operator is ", is_complex() ? "complex" : "real", " and of ",
           is_single() ? "single" : "double",
           " precision; it must be loaded as a Scalar that holds that, and can then be cast");
     }
+  }
+
+  void require_end() const { require(left() == 0, "its length"); }
+
+  template <class Scalar>
+  ButterflyMatrix<Scalar> read() && {
+    if (is_part()) {
+      source_.fail(
+          "it is one process's part of an operator; it must be loaded with the others, by "
+          "butterfly::mpi::load or load_gathered");
+    }
+    require_room_in<Scalar>();
     ButterflyMatrix<Scalar> b;
     AllForms<Scalar>::with_tag(tag_, [&](auto* type) {
       b = ButterflyMatrix<Scalar>(std::remove_pointer_t<decltype(type)>::read(*this));
     });
-    require(left() == 0, "its length");
-    Stored::set_variant(
-        b, {flags_ % 2 == 1, flags_ / 2 % 2 == 1, false, static_cast<Numbering>(flags_ / 4)});
+    require_end();
+    Stored::set_variant(b, variant());
     return b;
   }
 
@@ -142,6 +174,8 @@ class SavedReader {
   void require(bool holds, const char* what) const {
     if (!holds) source_.fail("the file is invalid in ", what, ", at byte ", at_);
   }
+
+  std::uint32_t next_word() { return next<std::uint32_t>(); }
 
   Index next_below(Index bound, const char* what) {
     const std::int64_t value = next<std::uint32_t>();

@@ -45,6 +45,12 @@ class FileSink final : public Sink {
     }
   }
 
+  /// Throws now if the disk has no room for what was written.
+  void flush() {
+    drain();
+    require(destination_.is_stream || os::flush_to_disk(file_));
+  }
+
   /// Until this is called, the old file stands.
   void finish() override {
     drain();

@@ -1,37 +1,15 @@
 // The fast operator Q^T X1 ... XL P.
 #pragma once
 
-#include <functional>
 #include <memory>
 #include <type_traits>
 #include <utility>
 
 #include "butterfly/matrix/forms.hpp"
+#include "butterfly/matrix/operands.hpp"
 
 namespace butterfly {
 namespace detail {
-
-/// Whether the address ranges of two views meet.
-template <class A, class B>
-BUTTERFLY_INLINE bool overlap(const StridedView<A>& a, const StridedView<B>& b) {
-  const auto bounds = [](const auto& view) {
-    const Index down = (view.rows - 1) * view.row_stride;
-    const Index across = (view.cols - 1) * view.col_stride;
-    return std::pair<const void*, const void*>(
-        view.data + std::min<Index>(down, 0) + std::min<Index>(across, 0),
-        view.data + std::max<Index>(down, 0) + std::max<Index>(across, 0) + 1);
-  };
-  const std::less<> before;
-  return before(bounds(a).first, bounds(b).second) && before(bounds(b).first, bounds(a).second);
-}
-
-/// The real (0) or imaginary (1) parts of a complex view.
-template <class Element>
-auto part_of(StridedView<Element> view, Index part) {
-  auto* const data = as_reals(view.data) + part;
-  return StridedView<std::remove_pointer_t<decltype(data)>>{
-      data, view.rows, view.cols, 2 * view.row_stride, 2 * view.col_stride};
-}
 
 /// The inside of an operator, for the library's own use.
 struct Stored {
@@ -239,56 +217,20 @@ class BUTTERFLY_DETAIL_ALIGNMENT_TAG ButterflyMatrix {
   void multiply(const char* function, detail::Variant variant, const Eigen::MatrixBase<Derived>& x,
                 Output& y, int threads) const {
     using Value = typename Output::Scalar;
-    static_assert(std::is_same_v<detail::RealOf<typename Derived::Scalar>, detail::RealOf<Scalar>>,
-                  "X must have the operator's precision: cast one of them");
-    static_assert(
-        std::is_same_v<Value, typename Product<Derived>::Scalar> && detail::is_stored<Output>,
-        "Y must be a stored matrix or vector of the product's scalar type");
     if (x.rows() != cols()) {
       detail::reject(function, "X has ", x.rows(), " rows; it must have ", cols(),
                      ", one for each column of the operator");
     }
-    detail::require_at_least(function, "threads", threads, 0);
-    const auto& input = detail::stored(x.template cast<Value>());
-    if (y.rows() == rows() && y.cols() == x.cols()) {
-      multiply_views(variant, detail::view_of(input), detail::writable_view_of(y), threads);
-      return;
-    }
-    if constexpr (std::is_base_of_v<Eigen::PlainObjectBase<Output>, Output>) {
-      const auto allows = [](int fixed, int most, Index size) {
-        return (fixed == Eigen::Dynamic || fixed == size) &&
-               (most == Eigen::Dynamic || most >= size);
-      };
-      if (allows(Output::RowsAtCompileTime, Output::MaxRowsAtCompileTime, rows()) &&
-          allows(Output::ColsAtCompileTime, Output::MaxColsAtCompileTime, x.cols())) {
-        Output resized;  // X may live in Y's present storage.
-        resized.resize(rows(), x.cols());
-        multiply_views(variant, detail::view_of(input), detail::writable_view_of(resized), threads);
-        y = std::move(resized);
-        return;
-      }
-    }
-    detail::reject(function, "Y is ", y.rows(), " x ", y.cols(), "; it must be ", rows(), " x ",
-                   x.cols(), " or resizable to that");
-  }
-
-  template <class Value>
-  void multiply_views(detail::Variant variant, const detail::View<Value>& x,
-                      const detail::StridedView<Value>& y, int threads) const {
-    if (x.rows == 0 || x.cols == 0) return;
-    if (detail::overlap(x, y)) {
-      const detail::Scratch scratch(x.rows * x.cols, sizeof(Value));
-      auto* const copy = scratch.as<Value>();
-      detail::copy_entries(x, {copy, x.rows, x.cols, 1, x.rows});
-      multiply_views<Value>(variant, {copy, x.rows, x.cols, 1, x.rows}, y, threads);
-    } else if constexpr (!std::is_same_v<Value, Scalar>) {
-      for (const Index part : {0, 1}) {
-        multiply_views<Scalar>(variant, detail::part_of(x, part), detail::part_of(y, part),
-                               threads);
-      }
-    } else {
-      form_->apply(variant, x, y, threads);
-    }
+    detail::multiply_into<Scalar>(
+        function, rows(), x, y, threads,
+        [&](const detail::View<Value>& from, const detail::StridedView<Value>& to) {
+          if (from.rows == 0 || from.cols == 0) return;
+          detail::multiply_views<Scalar>(
+              from, to,
+              [&](const detail::View<Scalar>& in, const detail::StridedView<Scalar>& out) {
+                form_->apply(variant, in, out, threads);
+              });
+        });
   }
 
   std::shared_ptr<const detail::StoredForm<Scalar>> form_;

@@ -88,7 +88,8 @@ class ChainForm final : public StoredForm<Scalar> {
             scalars,
             scalars,
             chain.bytes(),
-            /*has_direct_solve=*/false};
+            /*has_direct_solve=*/false,
+            /*is_chain=*/true};
   }
 
   BlockChain<Scalar> chain_;

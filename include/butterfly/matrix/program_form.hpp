@@ -26,6 +26,32 @@ BlockProgram<Other> cast_program(const BlockProgram<Scalar>& program) {
   return result;
 }
 
+inline constexpr Index most_saved_steps = 256;  // Eight times the depth of the largest tree.
+
+template <class Scalar, class Writer>
+void write_step(Writer& out, const ProgramStep<Scalar>& step) {
+  out.put({Index{step.transposed}});
+  write_factor(out, step.factor);
+}
+
+template <class Scalar>
+bool keeps_rows_from_columns(const BlockFactor<Scalar>& factor) {
+  std::vector<bool> is_row(factor.rows, false);
+  for (const Block& block : factor.blocks)
+    for_each_position(factor, block, false, [&](Index position) { is_row[position] = true; });
+  return std::none_of(factor.indices.begin(), factor.indices.end(),
+                      [&](std::uint32_t position) { return is_row[position]; });
+}
+
+template <class Scalar, class Reader>
+ProgramStep<Scalar> read_step(Reader& in, Index width) {
+  const bool transposed = in.next_below(2, "a step's direction") == 1;
+  BlockFactor<Scalar> factor = read_factor<Scalar>(in, /*may_share_rows=*/true);
+  in.require(factor.rows == width && factor.cols == width, "a step's size");
+  in.require(keeps_rows_from_columns(factor), "a step, which reads what it writes");
+  return {std::move(factor), transposed};
+}
+
 /// Numbers the positions that are live before step `cut`, and gives -1 to the others. Before the
 /// first step they are the input, and after the last the output.
 template <class Scalar>
@@ -103,24 +129,15 @@ class ProgramForm final : public StoredForm<Scalar> {
     out.put_order(program().input);
     out.put_order(program().output);
     out.put({program().width, length(program().steps)});
-    for (const ProgramStep<Scalar>& step : program().steps) {
-      out.put({Index{step.transposed}});
-      write_factor(out, step.factor);
-    }
+    for (const ProgramStep<Scalar>& step : program().steps) write_step(out, step);
   }
 
   template <class Reader>
   static BlockProgram<Scalar> read(Reader& in) {
-    constexpr Index most_steps = 256;  // Eight times the depth of the largest tree.
     BlockProgram<Scalar> result{in.read_order(), in.read_order(), in.next_size("the width"), {}};
     in.require(result.width >= length(result.input) + length(result.output), "the width");
-    for (Index left = in.next_below(most_steps + 1, "the number of steps"); left > 0; --left) {
-      const bool transposed = in.next_below(2, "a step's direction") == 1;
-      result.steps.push_back({read_factor<Scalar>(in, /*may_share_rows=*/true), transposed});
-      const BlockFactor<Scalar>& factor = result.steps.back().factor;
-      in.require(factor.rows == result.width && factor.cols == result.width, "a step's size");
-      in.require(keeps_rows_from_columns(factor), "a step, which reads what it writes");
-    }
+    for (Index left = in.next_below(most_saved_steps + 1, "the number of steps"); left > 0; --left)
+      result.steps.push_back(read_step<Scalar>(in, result.width));
     in.require(!result.steps.empty(), "the number of steps");
     return result;
   }
@@ -136,14 +153,6 @@ class ProgramForm final : public StoredForm<Scalar> {
             scalars,
             steps.bytes(),
             /*has_direct_solve=*/false};
-  }
-
-  static bool keeps_rows_from_columns(const BlockFactor<Scalar>& factor) {
-    std::vector<bool> is_row(factor.rows, false);
-    for (const Block& block : factor.blocks)
-      for_each_position(factor, block, false, [&](Index position) { is_row[position] = true; });
-    return std::none_of(factor.indices.begin(), factor.indices.end(),
-                        [&](std::uint32_t position) { return is_row[position]; });
   }
 
   ProgramProduct<Scalar> product_;

@@ -76,6 +76,9 @@ struct FactorEntries {
   }
 };
 
+/// In place of the number of a line that another process holds.
+inline constexpr Index held_elsewhere = -1;
+
 /// What is known of a form without a look at its factors.
 struct FormFacts {
   int tag;
@@ -86,6 +89,7 @@ struct FormFacts {
   Index free_parameter_count;  ///< Less those that scalings can trade between the factors.
   Index bytes;
   bool has_direct_solve;
+  bool is_chain = false;  ///< Of general blocks.
 };
 
 template <class Scalar>
@@ -129,20 +133,33 @@ class StoredForm {
   /// What a summary says of it. Empty for a butterfly on binary trees.
   virtual std::string in_words() const { return ""; }
 
+  /// The rows or the columns that this process holds, which are all unless the form is a part.
+  /// `lines` and the orders number them by their places in this list.
+  virtual Indices own_lines(bool of_rows) const {
+    return first_indices(of_rows ? facts_.rows : facts_.cols);
+  }
+
   /// Some rows or some columns of the operator as it is stored, one after the other.
   virtual std::vector<Scalar> lines(bool are_rows, const Indices& indices, int threads) const {
-    const Index count = length(indices);
-    const Index from = are_rows ? facts_.rows : facts_.cols;
-    const Index to = are_rows ? facts_.cols : facts_.rows;
+    return images_of_units(are_rows, indices, are_rows ? facts_.rows : facts_.cols,
+                           are_rows ? facts_.cols : facts_.rows, threads);
+  }
+
+ protected:
+  /// The unit vectors have `from` entries, and their images `to`.
+  std::vector<Scalar> images_of_units(bool transposed, const Indices& ones, Index from, Index to,
+                                      int threads) const {
+    const Index count = length(ones);
     std::vector<Scalar> units(from * count, Scalar{0});
     std::vector<Scalar> images(to * count);
-    for (Index k = 0; k < count; ++k) units[k * from + indices[k]] = 1;
-    apply({are_rows}, {units.data(), from, count, 1, from}, {images.data(), to, count, 1, to},
+    for (Index k = 0; k < count; ++k) {
+      if (ones[k] != held_elsewhere) units[k * from + ones[k]] = 1;
+    }
+    apply({transposed}, {units.data(), from, count, 1, from}, {images.data(), to, count, 1, to},
           threads);
     return images;
   }
 
- protected:
   explicit StoredForm(FormFacts facts) : facts_(facts) {}
 
  private:

@@ -136,18 +136,15 @@ class TilingForm final : public StoredForm<Scalar> {
 
   static FormFacts facts_of(const Orders& trees) {
     const Index scalars = saturated(scalars_of(trees.levels));
-    Index scalings = -length(trees.rows);  // One for each value between two levels.
     Index indices = length(trees.rows) + length(trees.cols);
-    for (const TilingLevel& level : trees.levels) {
-      scalings += level.row_children.back() * stretch_count(level.column_children);
+    for (const TilingLevel& level : trees.levels)
       indices += length(level.row_children) + length(level.column_children);
-    }
     return {saved_tag,
             length(trees.rows),
             length(trees.cols),
             length(trees.levels),
             scalars,
-            scalars - scalings,
+            scalars - scalings_of(trees.levels),
             scalars * Index{sizeof(Scalar)} + indices * Index{sizeof(Index)},
             has_square_blocks(trees.levels)};
   }

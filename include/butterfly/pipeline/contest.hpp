@@ -4,6 +4,8 @@
 // factorizers that suit it. Only the best candidate is kept, and a final one ends the pass. So does
 // cancelling, or the end of the budget, and the best so far then stands. Last, a matrix in memory
 // competes as it is, unless the rank forbids that. See docs/methods/pipeline.md.
+//
+// Every process of a team makes the same pass. The leader searches, and all factor together.
 #pragma once
 
 #include <algorithm>
@@ -39,7 +41,11 @@ template <class Scalar>
 class Contest {
  public:
   Contest(const Tables<Scalar>& tables, const Request<Scalar>& request, Context context)
-      : tables_(tables), request_(request), source_(request.source), context_(context) {}
+      : tables_(tables),
+        request_(request),
+        source_(request.source),
+        team_(source_.team()),
+        context_(context) {}
 
   /// With known trees there is no search. There is always a winner, if only the zero operator.
   Winner<Scalar> run(const std::optional<KnownTrees>& known_trees) && {
@@ -107,10 +113,16 @@ class Contest {
     if (!situation().allows_any_form()) return;
     const double share =
         std::max(strictness * squared(*request_.goal.tolerance), squared(rounding_error<Scalar>));
+    const Context context = context_for(-2, context_.tracker.part(0, 0, "searching"));
     until_cancelled([&] {
-      request_.geometry = find_geometry<Wide<Scalar>>(
-          source_, request_.geometry, share * source_.energy() / source_.entry_count(),
-          context_for(-2, context_.tracker.part(0, 0, "searching")));
+      double mean_square = 0;
+      team_.together([&] { mean_square = share * source_.energy() / source_.entry_count(); },
+                     context.tracker);
+      Geometry& geometry = request_.geometry;
+      team_.on_leader(
+          [&] { geometry = find_geometry<Wide<Scalar>>(source_, geometry, mean_square, context); },
+          context.tracker);
+      team_.broadcast(geometry);
     });
   }
 
@@ -123,15 +135,17 @@ class Contest {
       const Tracker stretch = rest.part(0, row.share);
       rest = rest.part(row.share, 1);
       const bool is_timed = row.search_share > 0 && row.when_late != WhenLate::finishes;
-      ran_out_of_time_ = ran_out_of_time_ || (is_timed && stretch.is_out_of_time());
+      ran_out_of_time_ = ran_out_of_time_ || (is_timed && team_.any(stretch.is_out_of_time()));
       if (is_timed && ran_out_of_time_ && row.when_late == WhenLate::is_left_out) continue;
       if (row.reported_as != Method::automatic) method_ = row.reported_as;
       const Context context =
           context_for(2 * k, stretch.part(0, row.search_share, "searching").timed(is_timed));
       Proposals found;
-      const bool has_ended =
-          until_cancelled([&] { found = row.search(request_, proposals_, context); });
-      ran_out_of_time_ = ran_out_of_time_ || (is_timed && stretch.is_out_of_time());
+      bool has_ended = false;
+      const auto run = [&] { found = row.search(request_, proposals_, context); };
+      team_.on_leader([&] { has_ended = until_cancelled(run); }, context.tracker.timed(false));
+      team_.broadcast(has_ended, found);
+      ran_out_of_time_ = ran_out_of_time_ || (is_timed && team_.any(stretch.is_out_of_time()));
       if (!has_ended && stretch.cancelled()) throw Cancelled();
       for (Proposal& proposal : found) {
         if (is_new(proposal))
@@ -159,8 +173,8 @@ class Contest {
     for (Index k = 0; k < length(tables_.factorizer_rows) && !is_over(); ++k) {
       const FactorizerRow<Scalar>& row = tables_.factorizer_rows[k];
       if (!applies(row, situation())) continue;
-      row.factor(request_, current.trees, context_for(2 * k + 1, finishes ? Tracker() : stretch),
-                 offer);
+      const Context context = context_for(2 * k + 1, finishes ? Tracker() : stretch);
+      team_.together([&] { row.factor(request_, current.trees, context, offer); }, context.tracker);
     }
   }
 
@@ -224,6 +238,7 @@ class Contest {
   const Tables<Scalar>& tables_;
   Request<Scalar> request_;
   const MatrixSource<Scalar>& source_;
+  const Team& team_;
   Context context_;
   Proposals proposals_;
   bool has_factored_ = false;  // For any rank. Until then, a cancelled pass goes on.

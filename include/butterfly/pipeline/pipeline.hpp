@@ -2,6 +2,7 @@
 //
 // A matrix in memory gets one contest. Any other is sampled first, unless it is small. If sampling
 // fails or sees nothing, and the whole matrix fits the budget, it is read and gets a second one.
+// In a team, that one is the leader's alone, and so is its result.
 #pragma once
 
 #include <algorithm>
@@ -32,6 +33,14 @@ inline KnownTrees known_trees_of(const ClusterTree& rows, const ClusterTree& col
 inline ClusterTree row_tree_from(const Orders& trees) {
   if (trees.levels.empty()) return ClusterTree::from_order(trees.rows);
   return ClusterTree::from_levels(trees.rows, row_sizes_of(trees));
+}
+
+template <class Scalar>
+void set_trees(Factorization<Scalar>& result, const Orders& trees, const Geometry& geometry) {
+  result.row_tree = row_tree_from(trees);
+  result.column_tree = row_tree_from(trees.transposed());
+  Carried::points(result.row_tree) = geometry.rows;
+  Carried::points(result.column_tree) = geometry.cols;
 }
 
 /// Throws std::invalid_argument unless the options and the trees suit a matrix of that shape.
@@ -79,9 +88,13 @@ Factorization<Scalar> run_contest(const Tables<Scalar>& tables, const MatrixSour
   Winner<Scalar> winner = Contest<Scalar>(tables, request, context).run(known_trees);
   Candidate<Scalar>& found = winner.candidate;
   Factorization<Scalar> result;
-  result.structure = structure_of(request, found);
-  if (result.structure == Structure::none && winner.runner_up)
-    result.structure = structure_of(request, *winner.runner_up);
+  const auto judge = [&] {
+    result.structure = structure_of(request, found);
+    if (result.structure == Structure::none && winner.runner_up)
+      result.structure = structure_of(request, *winner.runner_up);
+  };
+  source.team().on_leader(judge, {});
+  source.team().broadcast(result.structure);
   result.structure_found = result.structure != Structure::none;
   result.status = status_of(request, winner, result.structure);
   result.ran_out_of_time = winner.ran_out_of_time;
@@ -89,10 +102,7 @@ Factorization<Scalar> run_contest(const Tables<Scalar>& tables, const MatrixSour
   result.matrix = std::move(found.matrix);
   result.relative_error = found.misfit.error;
   result.level_reports = std::move(found.levels);
-  result.row_tree = row_tree_from(winner.proposal.trees);
-  result.column_tree = row_tree_from(winner.proposal.trees.transposed());
-  Carried::points(result.row_tree) = winner.geometry.rows;
-  Carried::points(result.column_tree) = winner.geometry.cols;
+  set_trees(result, winner.proposal.trees, winner.geometry);
   result.levels = std::move(winner.proposal.levels);
   if (!known_trees) result.method = winner.method;
   return result;
@@ -159,22 +169,26 @@ Factorization<Scalar> result_for(CallbackSource<Scalar>& source,
       return std::move(*sampled);
     }
   }
-  std::vector<Scalar> whole;
-  const Tracker reading = context.tracker.part(0, reading_share, "reading");
-  if (!until_cancelled([&] {
-        whole = read_whole<Scalar>(source, {context.random, context.threads, reading});
-      })) {
+  std::optional<Factorization<Scalar>> result;
+  const auto factor_whole = [&] {
+    std::vector<Scalar> whole;
+    const Context reading{context.random, context.threads,
+                          context.tracker.part(0, reading_share, "reading")};
+    if (!until_cancelled([&] { whole = read_whole<Scalar>(source, reading); })) return;
+    // Under a rank, the sampled result is small, and may be all that a cancelled call has. Without
+    // one it may be large, and the dense matrix stands in.
+    if (!goal_of(options).rank) sampled.reset();
+    const DenseSource<Scalar> dense({whole.data(), source.rows(), source.cols(), 1, source.rows()});
+    result = result_for(dense, known_trees, options,
+                        {context.random, context.threads, context.tracker.part(reading_share, 1)});
+  };
+  source.team().on_leader(factor_whole, context.tracker);
+  if (!source.team().any(result.has_value()))
     return sampled ? std::move(*sampled) : sample(1);  // Being cancelled, that ends at once.
-  }
-  // Under a rank, the sampled result is small, and may be all that a cancelled call has. Without
-  // one it may be large, and the dense matrix stands in.
-  if (!goal_of(options).rank) sampled.reset();
-  context.tracker = context.tracker.part(reading_share, 1);
-  const DenseSource<Scalar> dense({whole.data(), source.rows(), source.cols(), 1, source.rows()});
-  Factorization<Scalar> result = result_for(dense, known_trees, options, context);
   const bool sampled_wins =
-      context.tracker.cancelled() && sampled && sampled->relative_error < result.relative_error;
-  return std::move(sampled_wins ? *sampled : result);
+      sampled && (!result || (context.tracker.cancelled() &&
+                              sampled->relative_error < result->relative_error));
+  return sampled_wins ? std::move(*sampled) : std::move(result).value_or(Factorization<Scalar>());
 }
 
 /// The arguments must have passed check_request.

@@ -33,6 +33,13 @@ struct Proposal {
     return suits_rank_one && suits_any_rank && suits_one_butterfly &&
            (suits_sum || !later.suits_sum) && trees == later.trees;
   }
+
+  /// But for what only the paper's search sets, which no team runs.
+  template <class Self, class Use>
+  static void members(Self& self, Use use) {
+    use(self.trees, self.suits_rank_one, self.suits_any_rank, self.suits_plain_forms,
+        self.suits_one_butterfly, self.suits_sum, self.outclasses_given_order);
+  }
 };
 
 inline Proposal without_rank_one(Orders trees) {

@@ -19,8 +19,8 @@ namespace butterfly::detail {
 template <class Field>
 class KrylovSpace {
  public:
-  explicit KrylovSpace(const Vector<Field>& residual)
-      : basis_{residual}, rotated_{residual.norm()} {
+  KrylovSpace(const System<Field>& system, const Vector<Field>& residual)
+      : system_(system), basis_{residual}, rotated_{system.norm(residual)} {
     basis_[0] *= 1 / std::abs(rotated_[0]);
   }
 
@@ -31,13 +31,13 @@ class KrylovSpace {
   /// `image` is B times `direction`. Returns false if it adds nothing, or is not finite.
   bool extend(Vector<Field> direction, Vector<Field> image) {
     const Index k = size();
-    const double norm = image.norm();
+    const double norm = system_.norm(image);
     Vector<Field> column(k + 1);
     for (Index i = 0; i <= k; ++i) {
-      column[i] = basis_[i].dot(image);
+      column[i] = system_.dot(basis_[i], image);
       image -= column[i] * basis_[i];
     }
-    const double rest = image.norm();
+    const double rest = system_.norm(image);
     for (Index i = 0; i < k; ++i) rotations_[i].apply(column[i], column[i + 1]);
     const double diagonal = std::hypot(std::abs(column[k]), rest);
     if (!(diagonal > rounding_error<double> * norm)) return false;
@@ -74,6 +74,7 @@ class KrylovSpace {
     }
   };
 
+  const System<Field>& system_;
   std::vector<Vector<Field>> basis_;
   std::vector<Vector<Field>> directions_;
   std::vector<Vector<Field>> triangle_;  // Column by column.
@@ -87,16 +88,16 @@ Outcome gmres(const System<Field>& system, const Preconditioner<Field>& precondi
               const Vector<Field>& b, Vector<Field>& x, const Iteration& iteration) {
   // Restarts slow oscillating problems badly, so they come as late as 1 GiB of vectors allows.
   // Beyond 500 directions, keeping them orthogonal costs many times the product.
-  const Index restart =
-      std::clamp<Index>(saturated(0x1p29 / product_of(b.size(), sizeof(Field))), 30, 500);
+  const Index restart = std::clamp<Index>(
+      saturated(0x1p29 / (ratio(system.rows, system.team.size()) * sizeof(Field))), 30, 500);
   constexpr double deepest_fall = 64 * epsilon<double>;  // Within one restart.
   // What a unit of |x| may hide in a residual. The margin keeps that of a singular system true to
   // about three digits.
   const double doubt = std::max(system.rounding, 1e4 * epsilon<double>);
-  const double size = b.norm();
+  const double size = system.norm(b);
   const double target = iteration.tolerance * size;
   Vector<Field> residual = system.residual(b, x, iteration.threads);
-  double error = residual.norm();
+  double error = system.norm(residual);
   if (!std::isfinite(error)) {
     x.setZero();
     residual = b;
@@ -105,7 +106,7 @@ Outcome gmres(const System<Field>& system, const Preconditioner<Field>& precondi
   Index count = 0;
   for (bool goes_on = true; goes_on && error > target && count < iteration.most;) {
     const double before = error;
-    KrylovSpace<Field> space(residual);
+    KrylovSpace<Field> space(system, residual);
     while (goes_on && space.size() < restart && count < iteration.most &&
            space.residual() > std::max(target, deepest_fall * before)) {
       Vector<Field> direction = space.newest();
@@ -120,8 +121,9 @@ Outcome gmres(const System<Field>& system, const Preconditioner<Field>& precondi
       Vector<Field> next = x;
       space.correct(used, next);
       Vector<Field> left = system.residual(b, next, iteration.threads);
-      const double after = left.norm();
-      if (after <= target || after + doubt * (next.norm() - x.norm()) < before) {
+      const double after = system.norm(left);
+      const double grown = system.norm(next);
+      if (after <= target || after + doubt * (grown - system.norm(x)) < before) {
         x.swap(next);
         residual.swap(left);
         error = after;

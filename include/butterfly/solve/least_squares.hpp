@@ -26,39 +26,41 @@ Outcome least_squares(const System<Field>& system, const Preconditioner<Field>& 
     gradient -= Field{shift} * x;
     return gradient;
   };
-  const double size = system.times(b, true, threads).norm();
+  const double size = system.norm(system.times(b, true, threads));
+  const double length_of_b = system.norm(b);
   // For a b that is orthogonal to the range, B^H b is itself rounding.
-  const double noise = system.damping < 1 ? rounding_error<double> * b.norm() : 0;
+  const double noise = system.damping < 1 ? rounding_error<double> * length_of_b : 0;
   const double target = std::max(iteration.tolerance * size, noise);
   Index count = 0;
   bool goes_on = true;
   for (double before = std::numeric_limits<double>::infinity();;) {
     Vector<Field> residual = system.residual(b, x, threads);
     Vector<Field> gradient = gradient_at(residual);
-    double error = gradient.norm();
-    if (!std::isfinite(error) && !x.isZero(0)) {
+    double error = system.norm(gradient);
+    if (!std::isfinite(error) && !system.is_zero(x)) {
       x.setZero();
       continue;
     }
     if (error <= target || !goes_on || count >= iteration.most || !(error < stalled_share * before))
-      return {count, residual.norm() / b.norm(), error <= target};
+      return {count, system.norm(residual) / length_of_b, error <= target};
     before = error;
     Vector<Field> direction;
     for (double energy = 0; goes_on && error > target && count < iteration.most; ++count) {
       Vector<Field> step = gradient;
       if (precondition) precondition(step, threads);
-      const double last_energy = std::exchange(energy, std::real(gradient.dot(step)));
+      const double last_energy = std::exchange(energy, std::real(system.dot(gradient, step)));
       if (last_energy > 0) step += Field{energy / last_energy} * direction;
       direction.swap(step);
       const Vector<Field> image = system.times(direction, false, threads);
       // The exact line search: past convergence, the usual one lets rounding drive x away.
-      const Field length =
-          direction.dot(gradient) / (image.squaredNorm() + shift * direction.squaredNorm());
+      const double curvature =
+          system.team.sum(image.squaredNorm() + shift * direction.squaredNorm());
+      const Field length = system.dot(direction, gradient) / curvature;
       if (!is_finite(length)) break;
       x += length * direction;
       residual -= length * image;
       gradient = gradient_at(residual);
-      error = gradient.norm();
+      error = system.norm(gradient);
       goes_on = iteration.goes_on(error / size);
     }
   }

@@ -21,6 +21,11 @@
 BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 
+/// Its LU takes some hundredths of a second.
+inline constexpr Index largest_factored_at_once = 512;
+/// Its LU takes 1 GiB in complex numbers, and a minute or two.
+inline constexpr Index largest_dense_side = 8192;
+
 template <class Field>
 struct SolverPlan {
   const char* name = "no preconditioner";
@@ -53,9 +58,8 @@ class Planner {
   };
 
   void plan_square() {
-    constexpr Index largest_at_once = 512;  // Its LU takes some hundredths of a second.
     const Index n = system_.matrix.rows();
-    if (n <= largest_at_once) {
+    if (n <= largest_factored_at_once) {
       best_ = dense_lu(stage(0, 1, "factoring"));
       return;
     }
@@ -164,8 +168,8 @@ class Planner {
   }
 
   bool affords_dense(Index n) const {
-    constexpr Index largest = 8192;  // It takes 1 GiB in complex numbers, and a minute or two.
-    return n <= largest && product_of(n, n) * static_cast<double>(n) / 3 <= allowance().work;
+    return n <= largest_dense_side &&
+           product_of(n, n) * static_cast<double>(n) / 3 <= allowance().work;
   }
 
   /// Then its rows and columns are matched already, even if its diagonal is small.

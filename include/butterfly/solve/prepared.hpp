@@ -17,8 +17,12 @@ namespace butterfly::detail {
 template <class Field>
 class PreparedSolver {
  public:
-  /// `is_single` tells that the user's scalar is.
-  PreparedSolver(ButterflyMatrix<Field> matrix, SolverOptions options, bool is_single);
+  using PlanMaker =
+      FunctionRef<SolverPlan<Field>(const System<Field>&, bool is_least_squares, const Context&)>;
+
+  /// `is_single` tells that the user's scalar is. A team must bring a planner of its own.
+  PreparedSolver(ButterflyMatrix<Field> matrix, SolverOptions options, bool is_single,
+                 const Team& team = alone(), const PlanMaker* make_plan = nullptr);
   PreparedSolver(const PreparedSolver&) = delete;  // The plan refers to the system.
   PreparedSolver& operator=(const PreparedSolver&) = delete;
   ~PreparedSolver() = default;
@@ -72,14 +76,15 @@ class PreparedSolver {
   Outcome solve_column(const Vector<Field>& b, double unit, Field* x, int threads,
                        const Tracker& tracker) const {
     const Index n = system_.matrix.cols();
-    if (b.isZero(0)) {
+    const Team& team = system_.team;
+    if (system_.is_zero(b)) {
       std::fill_n(x, n, Field{0});
       return {};
     }
     const double tolerance = *options_.tolerance;
     const auto goes_on = [&](double error) {
       const double share = error < 1 && tolerance < 1 ? std::log(error) / std::log(tolerance) : 0;
-      return until_cancelled([&] { tracker.report(std::min(share, 1.0)); });
+      return team.all(until_cancelled([&] { tracker.report(std::min(share, 1.0)); }));
     };
     // The ratio of the two scales may be out of range where x is not.
     const int exponent = std::ilogb(unit) - std::ilogb(system_.scale);
@@ -87,7 +92,7 @@ class PreparedSolver {
     const double second = std::ldexp(1.0, exponent - exponent / 2);
     Vector<Field> scaled(n);
     for (Index k = 0; k < n; ++k) scaled[k] = x[k] * first * second;
-    const Index most = tracker.cancelled() ? 0 : options_.max_iterations;
+    const Index most = team.any(tracker.cancelled()) ? 0 : options_.max_iterations;
     // Half of the tolerance is left for rounding x to single precision.
     const Outcome found =
         iterate(b, scaled, {is_single_ ? tolerance / 2 : tolerance, most, threads, goes_on});
@@ -99,8 +104,8 @@ class PreparedSolver {
       is_exact = is_exact && kept == scaled[k];
       scaled[k] = kept;
     }
-    if (is_exact) return found;
-    if (!all_finite(scaled)) {
+    if (team.all(is_exact)) return found;
+    if (!team.all(all_finite(scaled))) {
       scaled.setZero();
       std::fill_n(x, n, Field{0});
     }
@@ -118,29 +123,31 @@ class PreparedSolver {
 
 template <class Field>
 PreparedSolver<Field>::PreparedSolver(ButterflyMatrix<Field> matrix, SolverOptions options,
-                                      bool is_single)
+                                      bool is_single, const Team& team, const PlanMaker* make_plan)
     : options_(checked(std::move(options), is_single)),
       is_single_(is_single),
       system_(std::move(matrix), options_.damping, is_single ? epsilon<float> : epsilon<double>,
-              options_.threads),
+              options_.threads, team),
       is_least_squares_(options_.least_squares || options_.damping > 0 ||
-                        system_.matrix.rows() != system_.matrix.cols()) {
+                        system_.rows != system_.cols) {
   tracked("preparing", [&](const Tracker& tracker) {
-    if (system_.matrix.rows() == 0) return;
+    if (system_.rows == 0) return;
     if (system_.matrix.has_direct_solve() && !is_least_squares_) {
       const Vector<Field> b = Vector<Field>::Zero(system_.matrix.rows());
-      Vector<Field> x(b.size());
+      Vector<Field> x(system_.matrix.cols());
       is_direct_ = invert(view_of(b), writable_view_of(x), options_.threads);
     }
     if (!is_direct_) {
-      plan_ =
-          Planner<Field>(system_, is_least_squares_, {Random(1), options_.threads, tracker}).run();
+      const Context context{Random(1), options_.threads, tracker};
+      plan_ = make_plan != nullptr ? (*make_plan)(system_, is_least_squares_, context)
+                                   : Planner<Field>(system_, is_least_squares_, context).run();
       return;
     }
     // As a preconditioner, it refines what rounding has left.
     plan_ = {"direct", [this](Vector<Field>& x, int threads) {
                Vector<Field> b = x;
                b *= 1 / system_.scale;
+               x.resize(system_.matrix.cols());
                invert(view_of(b), writable_view_of(x), threads);
              }};
   });
@@ -155,15 +162,17 @@ Outcome PreparedSolver<Field>::solve(const Matrix<Field>& b, Matrix<Field>& x, I
   tracked("solving", [&](const Tracker& tracker) {
     if (is_direct_ && count > 0) invert(view_of(b), writable_view_of(x), options_.threads);
     // The part of a guess that lies in the null space would stay in x.
-    if (x.rows() > b.rows() && options_.damping == 0) x.setZero();
-    parallel_for(count, options_.threads, [&](Index j) {
+    if (system_.cols > system_.rows && options_.damping == 0) x.setZero();
+    // Only one thread may speak to a team.
+    const bool is_in_turn = count == 1 || system_.team.is_distributed();
+    parallel_for(count, is_in_turn ? 1 : options_.threads, [&](Index j) {
       const Tracker own = tracker.step(j, count);
       until_cancelled([&] { own.report(); });
       Vector<Field> column = b.col(j);
-      column *= units[j] = unit_scale_of(column);
-      sizes[j] = column.norm();
+      column *= units[j] = system_.unit_scale_of(column);
+      sizes[j] = system_.norm(column);
       outcomes[j] = solve_column(column, units[j], x.data() + j * x.rows(),
-                                 count == 1 ? options_.threads : 1, own);
+                                 is_in_turn ? options_.threads : 1, own);
     });
   });
   Outcome worst;
@@ -192,7 +201,7 @@ BUTTERFLY_END_CONTROL_CODE
 // NOLINTBEGIN(bugprone-macro-parentheses): the arguments are keywords and types.
 #define BUTTERFLY_DETAIL_SOLVER(linkage, Field)                                                \
   linkage template butterfly::detail::PreparedSolver<Field>::PreparedSolver(                   \
-      ButterflyMatrix<Field>, SolverOptions, bool);                                            \
+      ButterflyMatrix<Field>, SolverOptions, bool, const Team&, const PlanMaker*);             \
   linkage template butterfly::detail::Outcome butterfly::detail::PreparedSolver<Field>::solve( \
       const Matrix<Field>&, Matrix<Field>&, Index) const;
 // NOLINTEND(bugprone-macro-parentheses)

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "butterfly/detail/random.hpp"
+#include "butterfly/detail/team.hpp"
 #include "butterfly/matrix/butterfly_matrix.hpp"
 
 namespace butterfly::detail {
@@ -23,17 +24,9 @@ bool all_finite(const Vector<Field>& x) {
   return std::all_of(x.data(), x.data() + x.size(), is_finite<Field>);
 }
 
-/// The power of two that brings the largest entry near one.
-template <class Field>
-double unit_scale_of(const Vector<Field>& x) {
-  double largest = 0;
-  for (Index k = 0; k < x.size(); ++k) largest = std::max(largest, largest_part(x[k]));
-  return unit_scale(largest);
-}
-
 /// An operator and its damping, times the power of two that brings the root mean square of its
 /// singular values, or a larger damping, near one. So no square overflows, and thresholds are
-/// plain.
+/// plain. In a team, the operator and all vectors are this process's parts.
 template <class Field>
 struct System {
   ButterflyMatrix<Field> matrix;
@@ -41,15 +34,36 @@ struct System {
   double damping = 0;
   double rounding;  ///< The epsilon of the user's scalar.
 
-  System(ButterflyMatrix<Field> given, double given_damping, double given_rounding, int threads)
-      : matrix(std::move(given)), rounding(given_rounding) {
-    const Vector<Field> x = random_vector<Field>(matrix.cols(), Random(0));
+  const Team& team;
+  Index rows;  ///< Over all processes.
+  Index cols;
+
+  System(ButterflyMatrix<Field> given, double given_damping, double given_rounding, int threads,
+         const Team& processes = alone())
+      : matrix(std::move(given)),
+        rounding(given_rounding),
+        team(processes),
+        rows(team.sum(matrix.rows())),
+        cols(team.sum(matrix.cols())) {
+    const Vector<Field> x = random_vector<Field>(matrix.cols(), Random(team.rank()));
     Vector<Field> y = times(x, false, threads);
     const double unit = unit_scale_of(y);
     y *= unit;
-    const double size = x.size() == 0 ? 0 : y.norm() / x.norm() / unit;
+    const double image = norm(y);
+    const double size = cols == 0 ? 0 : image / norm(x) / unit;
     scale = unit_scale(std::max(size, given_damping));
     damping = given_damping * scale;
+  }
+
+  double norm(const Vector<Field>& x) const { return std::sqrt(team.sum(x.squaredNorm())); }
+  Field dot(const Vector<Field>& x, const Vector<Field>& y) const { return team.sum(x.dot(y)); }
+  bool is_zero(const Vector<Field>& x) const { return team.all(x.isZero(0)); }
+
+  /// The power of two that brings the largest entry near one.
+  double unit_scale_of(const Vector<Field>& x) const {
+    double largest = 0;
+    for (Index k = 0; k < x.size(); ++k) largest = std::max(largest, largest_part(x[k]));
+    return unit_scale(team.largest(largest));
   }
 
   /// Y = B X or B^H X, and scaled.
@@ -57,7 +71,7 @@ struct System {
     Variant variant = Stored::variant(matrix);
     variant.transposed = variant.transposed != adjoint;
     variant.conjugated = variant.conjugated != adjoint;
-    if (x.rows > 0) Stored::form(matrix)->apply(variant, x, y, threads);
+    if (cols > 0) Stored::form(matrix)->apply(variant, x, y, threads);
     for (Index j = 0; j < y.cols; ++j) {
       for (Index i = 0; i < y.rows; ++i) y(i, j) *= scale;
     }
@@ -70,7 +84,7 @@ struct System {
   }
 
   Vector<Field> residual(const Vector<Field>& b, const Vector<Field>& x, int threads) const {
-    if (x.isZero(0)) return b;
+    if (is_zero(x)) return b;
     Vector<Field> r = times(x, false, threads);
     r = b - r;
     return r;

@@ -5,23 +5,23 @@
 #include <cmath>
 #include <optional>
 
+#include "butterfly/options.hpp"
 #include "butterfly/source/estimate.hpp"
 #include "butterfly/structure/levels.hpp"
 
 namespace butterfly::detail {
 
 template <class Scalar>
-class CallbackSource final : public MatrixSource<Scalar> {
+class CallbackSource : public MatrixSource<Scalar> {
  public:
   using Field = Wide<Scalar>;
   using Fill = FunctionRef<void(Submatrix<Field>&)>;
 
-  /// `random` draws the lines that give the scale and the energy, which `threads` may read.
-  CallbackSource(Index rows, Index cols, Fill callback, Budget budget, Random random, int threads)
+  CallbackSource(Index rows, Index cols, Fill callback, Budget budget, const Options& options)
       : MatrixSource<Scalar>(rows, cols, budget),
         callback_(callback),
-        random_(random),
-        threads_(threads) {}
+        random_(Random(options.seed).fork(-1)),
+        threads_(options.concurrent_entries ? options.threads : 1) {}
 
   const View<Scalar>* in_memory() const override { return nullptr; }
 
@@ -37,7 +37,7 @@ class CallbackSource final : public MatrixSource<Scalar> {
   /// Lines that are all zero say nothing of the error, which then counts as that of no fit at all.
   Misfit misfit_of(const ButterflyMatrix<Scalar>& b, const Context& context) const override {
     // The sweep that makes a chain looks at few rows of large blocks. The others look closer.
-    const bool scouts = Stored::form(b)->facts().tag == ChainForm<Scalar>::saved_tag;
+    const bool scouts = Stored::form(b)->facts().is_chain;
     // Two would do for errors that scatter normally. Those of a fit have a longer tail.
     constexpr double standard_errors = 3;
     constexpr double least_margin = 1.2;  // On the energy, for what no line has met.
@@ -54,9 +54,9 @@ class CallbackSource final : public MatrixSource<Scalar> {
 
   double exact_error() const override { return single_precision_error; }
 
- private:
-  /// 32 lines in all, a tenth of the entries that the cheapest factorization reads.
-  static constexpr Index lines_per_pass = 8;
+ protected:
+  /// Once energy() has been called.
+  std::optional<double>& known_energy() const { return energy_; }
 
   void fill(Submatrix<Field>& block) const override {
     callback_(block);
@@ -89,8 +89,12 @@ class CallbackSource final : public MatrixSource<Scalar> {
     return unit_scale(largest);
   }
 
+ private:
+  /// 32 lines in all, a tenth of the entries that the cheapest factorization reads.
+  static constexpr Index lines_per_pass = 8;
+
   Fill callback_;
-  Random random_;
+  Random random_;  // For the lines that give the scale and the energy.
   int threads_;
   mutable std::optional<double> energy_;
 };

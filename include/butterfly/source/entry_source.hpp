@@ -85,17 +85,21 @@ class EntrySource {
  protected:
   EntrySource(Index rows, Index cols, Budget budget) : rows_(rows), cols_(cols), budget_(budget) {}
 
+  /// Leaves that many entries of the budget to other processes, in place of those left before.
+  void leave_to_others(std::int64_t count) const { for_others_ = count; }
+
  private:
   /// Sets every entry of block.entries, which has its size.
   virtual void fill(Submatrix<Field>& block) const = 0;
   virtual double find_scale() const = 0;
 
-  std::int64_t spendable() const { return budget_.entries - reserved_; }
+  std::int64_t spendable() const { return std::int64_t{budget_.entries} - reserved_ - for_others_; }
 
   Index rows_;
   Index cols_;
   Budget budget_;
   Index reserved_ = 0;
+  mutable std::int64_t for_others_ = 0;
   mutable std::optional<double> scale_;
   mutable std::atomic<std::int64_t> read_{0};
 };

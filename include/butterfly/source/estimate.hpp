@@ -11,12 +11,15 @@
 //
 // A flaw in a patch that is narrower than the lines are apart shows in no profile. Scouting finds
 // it, on a grid of many columns and some rows, evenly spread in the order of the operator's trees.
+//
+// Each process of a team reads its own stretch of every line, and keeps that of the profiles.
 #pragma once
 
 #include <algorithm>
 #include <array>
 #include <cmath>
 #include <numeric>
+#include <utility>
 #include <vector>
 
 #include "butterfly/source/lines.hpp"
@@ -46,28 +49,78 @@ class RunningMean {
   double squares_ = 0;
 };
 
-/// For each row, or each column, the energy that the lines across it have shown.
+/// Some lines of one side, as all processes know them.
+struct ChosenLines {
+  Indices indices;  ///< The user's.
+  Indices places;   ///< Among this process's lines, or `held_elsewhere`.
+
+  ChosenLines part(Index first, Index count) const {
+    const Index last = std::min(length(indices), first + count);
+    return {{indices.begin() + first, indices.begin() + last},
+            {places.begin() + first, places.begin() + last}};
+  }
+};
+
+/// For each of this process's rows, or columns, the energy that the lines across it have shown.
 struct Profile {
+  const Team* team;
+  Index count;  ///< Of the lines of all processes.
+  Indices lines;
   std::vector<double> matrix;
   std::vector<double> difference;
 
-  explicit Profile(Index lines) : matrix(lines), difference(lines) {}
+  Profile(const Team& processes, Index all, Indices own)
+      : team(&processes),
+        count(all),
+        lines(std::move(own)),
+        matrix(lines.size()),
+        difference(lines.size()) {}
 
-  /// They add up to 1, and none is below half the uniform chance.
+  double total(const std::vector<double>& energies) const {
+    return team->sum(std::accumulate(energies.begin(), energies.end(), 0.0));
+  }
+
+  /// They add up to 1 over all processes, and none is below half the uniform chance.
   std::vector<double> chances() const {
     constexpr double guided = 0.25;  // The share that follows each of the two energies.
-    const double uniform = 1 / static_cast<double>(matrix.size());
+    const double uniform = 1 / static_cast<double>(count);
     std::vector<double> result(matrix.size(), (1 - 2 * guided) * uniform);
     for (const std::vector<double>* energies : {&matrix, &difference}) {
-      const double total = std::accumulate(energies->begin(), energies->end(), 0.0);
-      const bool guides = total > 0 && std::isfinite(total);
+      const double sum = total(*energies);
+      const bool guides = sum > 0 && std::isfinite(sum);
       for (Index k = 0; k < length(result); ++k) {
-        result[k] += guided * (guides ? (*energies)[k] / total : uniform);
+        result[k] += guided * (guides ? (*energies)[k] / sum : uniform);
       }
     }
     return result;
   }
+
+  Indices lines_at(Indices places) const {
+    for (Index& place : places) place = lines[place];
+    return places;
+  }
+
+  /// From the places that each process has picked among its own.
+  ChosenLines chosen(const Indices& places) const {
+    ChosenLines all{team->concatenated(lines_at(places)), {}};
+    all.places.assign(all.indices.size(), held_elsewhere);
+    std::copy(places.begin(), places.end(),
+              all.places.begin() + team->edges(length(places))[team->rank()]);
+    return all;
+  }
 };
+
+/// Of the operator's lines, or without one of an even share.
+template <class Scalar>
+Profile empty_profile(const MatrixSource<Scalar>& source, const ButterflyMatrix<Scalar>* b,
+                      bool of_rows) {
+  const Team& team = source.team();
+  const Index count = of_rows ? source.rows() : source.cols();
+  return {team, count,
+          b != nullptr ? Stored::form(*b)->own_lines(of_rows)
+                       : consecutive_indices(team.first_share(count, team.rank()),
+                                             team.first_share(count, team.rank() + 1))};
+}
 
 /// Of the scaled entries.
 struct MeanSquares {
@@ -83,43 +136,54 @@ bool is_in_doubt(const MeanSquares& means, const Profile& profile) {
   constexpr double sharp_peak = 8;    // Over the mean. Random energies stay below it.
   const double difference = means.difference.mean();
   if (difference <= squared(rounding_error<Scalar>) * means.matrix.mean()) return false;
-  const std::vector<double>& energies = profile.matrix;
-  const double peak = *std::max_element(energies.begin(), energies.end());
+  double peak = 0;
+  for (const double energy : profile.matrix) peak = std::max(peak, energy);
+  peak = profile.team->largest(peak);
   return means.difference.standard_error() > scattered * difference ||
-         peak * static_cast<double>(energies.size()) >
-             sharp_peak * std::accumulate(energies.begin(), energies.end(), 0.0);
+         peak * static_cast<double>(profile.count) > sharp_peak * profile.total(profile.matrix);
 }
 
-/// One line from each of `count` stretches of equal chance.
-inline Indices draw_lines(const std::vector<double>& chances, Index count, Random& random) {
-  Indices lines;
-  Index index = 0;
-  double passed = chances[0];
+/// One line from each of `count` stretches of equal chance. Returns those that fall to this
+/// process.
+inline Indices draw_lines(const Team& team, const std::vector<double>& chances, Index count,
+                          Random& random) {
+  const std::vector<double> shares =
+      team.concatenated<double>({std::accumulate(chances.begin(), chances.end(), 0.0)});
+  // The first that passes the target, or the last that has any chance.
+  const auto find = [](const std::vector<double>& list, double& target) {
+    Index last = length(list) - 1;
+    while (list[last] == 0) --last;
+    Index k = 0;
+    while (k < last && (list[k] < target || list[k] == 0)) target -= list[k++];
+    return k;
+  };
+  Indices places;
   for (Index k = 0; k < count; ++k) {
-    const double target = (static_cast<double>(k) + random.uniform()) / static_cast<double>(count);
-    while (passed < target && index + 1 < length(chances)) passed += chances[++index];
-    lines.push_back(index);
+    double target = (static_cast<double>(k) + random.uniform()) / static_cast<double>(count);
+    if (find(shares, target) == team.rank()) places.push_back(find(chances, target));
   }
-  return lines;
+  return places;
 }
 
 /// Adds the energies of A and A - B in some lines to the means, and to the profile across them.
 template <class Scalar>
 void measure_lines(SourceLines<Wide<Scalar>> side, const ButterflyMatrix<Scalar>* b,
-                   const Indices& lines, const std::vector<double>& chances, int threads,
-                   MeanSquares& means, Profile& across) {
+                   const ChosenLines& lines, const double* chances, int threads, MeanSquares& means,
+                   Profile& across) {
   constexpr Index places_per_task = 1024;
-  const Index places = side.places();
-  const std::vector<Scalar> fitted = b != nullptr
-                                         ? Stored::form(*b)->lines(side.are_rows, lines, threads)
-                                         : std::vector<Scalar>(length(lines) * places);
+  const Index places = length(across.lines);
+  const Index count = length(lines.indices);
+  const std::vector<Scalar> fitted =
+      b != nullptr ? Stored::form(*b)->lines(side.are_rows, lines.places, threads)
+                   : std::vector<Scalar>(count * places);
   // For each task and line, the two energies.
-  std::vector<std::array<double, 2>> sums((places / places_per_task + 1) * length(lines));
+  std::vector<std::array<double, 2>> parts((places / places_per_task + 1) * count);
   parallel_ranges(places, places_per_task, threads, [&](Index first, Index last) {
     Submatrix<Wide<Scalar>> block;
-    const View<Wide<Scalar>> entries = side.read(lines, consecutive_indices(first, last), block);
-    for (Index k = 0; k < length(lines); ++k) {
-      std::array<double, 2>& sum = sums[first / places_per_task * length(lines) + k];
+    const View<Wide<Scalar>> entries =
+        side.read(lines.indices, across.lines_at(consecutive_indices(first, last)), block);
+    for (Index k = 0; k < count; ++k) {
+      std::array<double, 2>& sum = parts[first / places_per_task * count + k];
       for (Index i = first; i < last; ++i) {
         const Wide<Scalar> entry = entries(k, i - first);
         const double rest =
@@ -130,13 +194,13 @@ void measure_lines(SourceLines<Wide<Scalar>> side, const ButterflyMatrix<Scalar>
       }
     }
   });
-  for (Index k = 0; k < length(lines); ++k) {
-    std::array<double, 2> sum{};
-    for (Index at = k; at < length(sums); at += length(lines))
-      sum = {sum[0] + sums[at][0], sum[1] + sums[at][1]};
-    const double weight = 1 / (chances[lines[k]] * side.source->entry_count());
-    means.matrix.add(weight * sum[0]);
-    means.difference.add(weight * sum[1]);
+  std::vector<double> sums(2 * count, 0.0);
+  for (Index at = 0; at < 2 * length(parts); ++at) sums[at % (2 * count)] += parts[at / 2][at % 2];
+  sums = across.team->sums(std::move(sums));
+  for (Index k = 0; k < count; ++k) {
+    const double weight = 1 / (chances[k] * side.source->entry_count());
+    means.matrix.add(weight * sums[2 * k]);
+    means.difference.add(weight * sums[2 * k + 1]);
   }
 }
 
@@ -147,27 +211,34 @@ void scout(const MatrixSource<Scalar>& source, const ButterflyMatrix<Scalar>& b,
   constexpr Index most_columns = 64;  // Each costs a product.
   constexpr Index least_rows = 256;
   constexpr Index rows_apart = 32;  // The grid then has as many entries as two lines.
+  const Team& team = source.team();
   const StoredForm<Scalar>& form = *Stored::form(b);
-  const Index m = source.rows();
-  const Indices cols =
-      stratified_sample(form.column_order({}), {0, source.cols()}, most_columns, random);
-  Submatrix<Wide<Scalar>> block{
-      stratified_sample(form.row_order({}), {0, m}, std::max(least_rows, m / rows_apart), random),
-      {},
-      {}};
-  for (Index first = 0; first < length(cols); first += lines_at_once) {
-    block.cols.assign(cols.begin() + first,
-                      cols.begin() + std::min(length(cols), first + lines_at_once));
+  const auto own_share_of = [&](const Indices& order, Index count) {
+    count = team.first_share(count, team.rank() + 1) - team.first_share(count, team.rank());
+    return stratified_sample(order, {0, length(order)}, count, random);
+  };
+  const ChosenLines all = profiles[0].chosen(own_share_of(form.column_order({}), most_columns));
+  const Indices rows =
+      own_share_of(form.row_order({}), std::max(least_rows, source.rows() / rows_apart));
+  Submatrix<Wide<Scalar>> block{profiles[1].lines_at(rows), {}, {}};
+  std::vector<double> sums(all.indices.size(), 0.0);
+  for (Index first = 0; first < length(sums); first += lines_at_once) {
+    const ChosenLines cols = all.part(first, lines_at_once);
+    block.cols = cols.indices;
     source.read(block);
-    const std::vector<Scalar> fitted = form.lines(false, block.cols, threads);
+    const std::vector<Scalar> fitted = form.lines(false, cols.places, threads);
     for (Index k = 0; k < length(block.cols); ++k) {
-      for (Index i = 0; i < length(block.rows); ++i) {
-        const double rest = squared(block.entries(i, k) -
-                                    Wide<Scalar>(fitted[k * m + block.rows[i]]) * source.scale());
-        profiles[0].difference[block.cols[k]] += rest;
-        profiles[1].difference[block.rows[i]] += rest;
+      for (Index i = 0; i < length(rows); ++i) {
+        const Wide<Scalar> value = fitted[k * length(profiles[1].lines) + rows[i]];
+        const double rest = squared(block.entries(i, k) - value * source.scale());
+        sums[first + k] += rest;
+        profiles[1].difference[rows[i]] += rest;
       }
     }
+  }
+  sums = team.sums(std::move(sums));
+  for (Index k = 0; k < length(sums); ++k) {
+    if (all.places[k] != held_elsewhere) profiles[0].difference[all.places[k]] += sums[k];
   }
 }
 
@@ -179,8 +250,10 @@ MeanSquares estimate_mean_squares(const MatrixSource<Scalar>& source,
   constexpr int usual_passes = 4;  // Three guided ones home in on a peak from both sides.
   constexpr int most_passes = 16;  // About a quarter of the entries that a sweep reads.
   // A panel of the product for each of two threads. More would only take memory.
-  const Index lines_at_once = thread_count(threads) > 1 ? lines_per_pass : 4;
-  std::array<Profile, 2> profiles{Profile(source.cols()), Profile(source.rows())};
+  const Team& team = source.team();
+  const Index lines_at_once =
+      thread_count(threads) > 1 && !team.is_distributed() ? lines_per_pass : 4;
+  std::array<Profile, 2> profiles{empty_profile(source, b, false), empty_profile(source, b, true)};
   if (scouts && b != nullptr) scout(source, *b, lines_at_once, random.fork(0), threads, profiles);
   MeanSquares means;
   for (int pass = 0; pass < most_passes; ++pass) {
@@ -188,10 +261,15 @@ MeanSquares estimate_mean_squares(const MatrixSource<Scalar>& source,
     if (pass >= usual_passes && (b == nullptr || !is_in_doubt<Scalar>(means, profiles[pass % 2])))
       break;
     const std::vector<double> chances = profiles[pass % 2].chances();
-    const Indices lines = draw_lines(chances, lines_per_pass, random);
-    for (auto first = lines.begin(); first != lines.end(); first += lines_at_once) {
-      measure_lines<Scalar>({&source, of_rows}, b, {first, first + lines_at_once}, chances, threads,
-                            means, profiles[1 - pass % 2]);
+    const Indices places = draw_lines(team, chances, lines_per_pass, random);
+    const ChosenLines lines = profiles[pass % 2].chosen(places);
+    std::vector<double> drawn;
+    drawn.reserve(places.size());
+    for (const Index place : places) drawn.push_back(chances[place]);
+    drawn = team.concatenated(std::move(drawn));
+    for (Index first = 0; first < lines_per_pass; first += lines_at_once) {
+      measure_lines<Scalar>({&source, of_rows}, b, lines.part(first, lines_at_once), &drawn[first],
+                            threads, means, profiles[1 - pass % 2]);
     }
   }
   return means;

@@ -1,8 +1,13 @@
 // The matrix behind the one interface that the pipeline sees. It knows nothing of trees.
 #pragma once
 
+#include <type_traits>
+#include <utility>
+
 #include "butterfly/detail/context.hpp"
+#include "butterfly/detail/team.hpp"
 #include "butterfly/matrix/butterfly_matrix.hpp"
+#include "butterfly/matrix/shares.hpp"
 #include "butterfly/source/entry_source.hpp"
 
 namespace butterfly::detail {
@@ -33,6 +38,25 @@ class MatrixSource : public EntrySource<Wide<Scalar>> {
 
   /// The relative error up to which a fit counts as exact.
   virtual double exact_error() const = 0;
+
+  /// The processes that factor it together.
+  virtual const Team& team() const { return alone(); }
+
+  /// From what this process of the team has built.
+  virtual ButterflyMatrix<Scalar> operator_of(SharedChain<Wide<Scalar>> shared) const {
+    if constexpr (std::is_same_v<Scalar, Wide<Scalar>>) {
+      return ButterflyMatrix<Scalar>(std::move(shared.chain));
+    } else {
+      return ButterflyMatrix<Scalar>(cast_chain<Scalar>(shared.chain));
+    }
+  }
+  virtual ButterflyMatrix<Scalar> operator_of(SharedProgram<Wide<Scalar>> shared) const {
+    if constexpr (std::is_same_v<Scalar, Wide<Scalar>>) {
+      return ButterflyMatrix<Scalar>(std::move(shared.program));
+    } else {
+      return ButterflyMatrix<Scalar>(cast_program<Scalar>(shared.program));
+    }
+  }
 
   /// Of a matrix in memory. Throws std::invalid_argument for an entry that is not finite.
   Scaled<Scalar> scaled() const {

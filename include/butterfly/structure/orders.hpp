@@ -16,6 +16,11 @@ struct TilingLevel {
   bool operator==(const TilingLevel& other) const {
     return row_children == other.row_children && column_children == other.column_children;
   }
+
+  template <class Self, class Use>
+  static void members(Self& self, Use use) {
+    use(self.row_children, self.column_children);
+  }
 };
 
 /// Two trees, as their leaf orders.
@@ -33,6 +38,11 @@ struct Orders {
   }
   BUTTERFLY_OUTLINE bool operator==(const Orders& other) const {
     return rows == other.rows && cols == other.cols && levels == other.levels;
+  }
+
+  template <class Self, class Use>
+  static void members(Self& self, Use use) {
+    use(self.rows, self.cols, self.levels);
   }
 };
 

@@ -18,6 +18,11 @@ struct Points {
   Index count() const { return length(coordinates) / dimension; }
   const double* operator[](Index k) const { return coordinates.data() + k * dimension; }
   double* operator[](Index k) { return coordinates.data() + k * dimension; }
+
+  template <class Self, class Use>
+  static void members(Self& self, Use use) {
+    use(self.dimension, self.coordinates, self.scale, self.are_inferred);
+  }
 };
 
 inline double squared_distance(const double* x, const double* y, Index dimension) {
@@ -35,6 +40,11 @@ struct Geometry {
 
   /// Whether a row's distance from a column has a meaning.
   bool is_one_space() const { return rows && cols && rows->dimension == cols->dimension; }
+
+  template <class Self, class Use>
+  static void members(Self& self, Use use) {
+    use(self.rows, self.cols, self.has_sharp_diagonal);
+  }
 };
 
 /// The same points under one scale, which is the smaller of the two.

@@ -45,6 +45,14 @@ inline double scalars_of(const std::vector<TilingLevel>& levels) {
   return sum;
 }
 
+/// The scalars that the factors can trade with each other: one for each value between two levels.
+inline Index scalings_of(const std::vector<TilingLevel>& levels) {
+  Index count = 0;
+  for (Index l = 0; l + 1 < length(levels); ++l)
+    count += levels[l].row_children.back() * stretch_count(levels[l].column_children);
+  return count;
+}
+
 /// Symmetries and chance give many matrices a tiling that stores more, and explains little.
 inline bool is_far_below_dense(const Orders& trees) {
   constexpr double most_share = 0.25;

@@ -40,17 +40,20 @@ struct DepthRule {
   double least_gain;  ///< Over the deepest, which any other must promise.
 };
 
-/// `leeway` is for one entry, over all levels.
+/// `leeway` is for one entry, over all levels. A team takes turns at the probes, and gets a depth
+/// that has blocks for all.
 template <class Field>
-DepthChoice cheapest_depth(const EntrySource<Field>& source, const Orders& trees, NodeSpans node,
-                           int deepest, Leeway leeway, DepthRule rule, Random& random) {
+DepthChoice cheapest_depth(const Team& team, const EntrySource<Field>& source, const Orders& trees,
+                           NodeSpans node, int deepest, Leeway leeway, DepthRule rule,
+                           Random& random) {
   constexpr Index side = 40;              // A butterfly of higher rank gains little.
   constexpr double past_the_least = 1.3;  // Beyond the scatter of a forecast.
   DepthChoice best{deepest, leeway.energy / (deepest + 1), {}};
   double least = std::numeric_limits<double>::infinity();
   double first = least;
   Submatrix<Field> block;
-  for (int depth = deepest; depth >= 0; --depth) {
+  Index turn = random.fork(0).below(team.size());
+  for (int depth = deepest; depth >= std::min(team.shared_depth(), deepest); --depth) {
     const auto some = [&](bool of_rows, int below) {
       const Span span = node(of_rows, below, random.below(power_of_two(below)));
       return stratified_sample(of_rows ? trees.rows : trees.cols, span, side, random);
@@ -61,17 +64,22 @@ DepthChoice cheapest_depth(const EntrySource<Field>& source, const Orders& trees
     for (Index probe = 0; probe < rule.probes; ++probe) {
       block.rows = some(true, depth / 2);
       block.cols = some(false, depth - depth / 2);
+      if (turn++ % team.size() != team.rank() || highest == side) continue;
       source.read(block);
       const auto count = static_cast<double>(std::max<Index>(1, block.entries.size()));
       double energy = 0;
       for (Index i = 0; i < block.entries.size(); ++i) energy += squared(block.entries(i));
-      mean_square = Leeway{leeway.energy / (depth + 1), leeway.rounding}.with(energy / count);
+      const double own = Leeway{leeway.energy / (depth + 1), leeway.rounding}.with(energy / count);
       const Index rank =
-          length(pivoted_qr(columns_of(view_of(block.entries)), mean_square * count, side)) - 1;
-      if (rank == side) return best;
+          length(pivoted_qr(columns_of(view_of(block.entries)), own * count, side)) - 1;
+      if (probe + 1 == rule.probes) mean_square = own;
       highest = std::max(highest, static_cast<double>(rank));
       k += static_cast<double>(rank) / static_cast<double>(rule.probes);
     }
+    k = team.sum(k);
+    highest = team.largest(highest);
+    mean_square = team.sum(mean_square);
+    if (highest == side) return best;
     // Larger blocks must win even at their highest rank, since a few probes may be lucky.
     const double storage =
         storage_of(length(trees.rows), length(trees.cols), depth, depth == deepest ? k : highest);

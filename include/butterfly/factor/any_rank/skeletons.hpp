@@ -9,6 +9,9 @@
 // Where the rules allow it, each level first tries a few blocks on Gauss nodes. If those fits hold,
 // all blocks are fitted so, unchecked. Once they fail, the rows lie along no line.
 //
+// A team shares the blocks out by their column nodes up to the middle level, and by their row nodes
+// after it. So a skeleton stays on its process, except in the middle, where all exchange theirs.
+//
 // The sweep in sweep.hpp needs every entry. For that it knows its error, and stores less ("Parts"
 // in docs/benchmarks.md), so a matrix in memory goes there.
 #pragma once
@@ -22,176 +25,211 @@
 #include <vector>
 
 #include "butterfly/detail/context.hpp"
+#include "butterfly/factor/any_rank/handover.hpp"
 #include "butterfly/factor/any_rank/sampled_block.hpp"
-#include "butterfly/matrix/chain/block_chain.hpp"
+#include "butterfly/matrix/shares.hpp"
 #include "butterfly/source/entry_source.hpp"
 #include "butterfly/structure/levels.hpp"
 #include "butterfly/structure/orders.hpp"
 
 namespace butterfly::detail {
 
-/// The stretch of the row order, or of the column order, that is node `number` of a depth.
-using NodeSpans = FunctionRef<Span(bool of_rows, int depth, Index number)>;
-
 template <class Field>
 class SkeletonSweep {
  public:
   /// The trees may cover only some of the source's rows and columns.
   SkeletonSweep(const EntrySource<Field>& source, const Orders& trees, NodeSpans node,
-                SkeletonRules rules, Random random, int threads)
+                SkeletonRules rules, Random random, int threads, const Team& team = alone())
       : source_(source),
         trees_(trees),
         node_(node),
         rules_(rules),
         random_(random),
         threads_(threads),
-        width_(length(trees.cols)),
+        team_(team),
+        edges_{leaf_edges(team, node, false)},
         takes_nodes_(rules.rank_along_a_line > 0) {}
 
-  BlockChain<Field> run(const Tracker& tracker) && {
+  SharedChain<Field> run(const Tracker& tracker) && {
     BlockChain<Field> chain{trees_.cols, trees_.rows, {}};
-    int level = 0;
-    for (;; ++level) {
-      const double mean_rank = fit_level(level, tracker.step(level, rules_.depth + 1));
+    for (;; ++level_) {
+      const double mean_rank = fit_level(tracker.step(level_, rules_.depth + 1));
       if (auto factor = interpolative_factor()) chain.factors.push_back(std::move(*factor));
       // Row nodes no larger than the rank have nothing more to give.
-      if (level == rules_.depth ||
-          static_cast<double>(node_span(length(trees_.rows), level + 1, 0).count) <= mean_rank)
+      if (level_ == rules_.depth ||
+          static_cast<double>(node_span(length(trees_.rows), level_ + 1, 0).count) <= mean_rank)
         break;
     }
-    chain.factors.push_back(last_factor(level, tracker.part(1, 1)));
+    chain.factors.push_back(last_factor(tracker.part(1, 1)));
     std::reverse(chain.factors.begin(), chain.factors.end());
-    return chain;
+    return {std::move(chain), std::move(edges_)};
   }
 
  private:
   static constexpr Index blocks_per_task = 64;  // About a millisecond.
 
-  struct Skeleton {
-    Indices cols;  // In the user's numbering.
-    // In the working vector. Until the factor is made, those of the other candidates follow.
-    std::vector<std::uint32_t> positions;
-    std::vector<Field> values;
-    std::vector<double> weights;  // The norm of the combination that each column stands for.
-  };
+  Index block_count() const { return power_of_two(rules_.depth); }
+  /// The depth of the column nodes.
+  int across() const { return rules_.depth - level_; }
+  Index row_node(Index b) const { return b >> across(); }
+  Index column_node(Index b) const { return b & (power_of_two(across()) - 1); }
 
-  void for_each_block(FunctionRef<void(Index)> task) const {
+  int owner_of(Index b) const {
+    const bool by_columns = 2 * level_ <= rules_.depth;
+    return team_.owner_of(rules_.depth, by_columns ? (column_node(b) << level_) + row_node(b) : b);
+  }
+
+  void for_each_skeleton(FunctionRef<void(Index)> task) const {
     parallel_ranges(length(skeletons_), blocks_per_task, threads_, [&](Index first, Index last) {
-      for (Index b = first; b < last; ++b) task(b);
+      for (Index k = first; k < last; ++k) task(k);
     });
   }
 
-  /// The children's skeletons, or at the first level the columns of the node.
-  Skeleton candidates(const std::vector<Skeleton>& before, int level, Index r, Index c) const {
-    Skeleton all;
-    const Span leaves = level == 0 ? node_(false, rules_.depth, c) : Span{0, 0};
+  /// The processes of the two blocks that a block of the level before is a child of.
+  Indices parents_of(Index child) const {
+    const Index r = child >> (across() + 1);
+    const Index c = column_node(child / 2);
+    const int upper = owner_of((2 * r << across()) + c);
+    const int lower = owner_of(((2 * r + 1) << across()) + c);
+    return upper == lower ? Indices{upper} : Indices{upper, lower};
+  }
+
+  /// Adds the children's skeletons, or at the first level the columns of the node.
+  void add_candidates(const Skeletons& before, Skeleton& all) const {
+    const Index c = column_node(all.block);
+    if (level_ > 0) {
+      const auto children = skeleton_from(before, 2 * ((row_node(all.block) / 2 << across()) + c));
+      all.append(children[0]);
+      all.append(children[1]);
+      return;
+    }
+    const Span leaves = node_(false, rules_.depth, c);
     for (Index k = leaves.first; k < leaves.first + leaves.count; ++k) {
       all.cols.push_back(trees_.cols[k]);
       all.weights.push_back(1);
       all.positions.push_back(static_cast<std::uint32_t>(k));
     }
-    for (Index k = 0; level > 0 && k < 2; ++k) {
-      const Skeleton& child = before[2 * ((r / 2 << (rules_.depth - level)) + c) + k];
-      all.cols.insert(all.cols.end(), child.cols.begin(), child.cols.end());
-      all.weights.insert(all.weights.end(), child.weights.begin(), child.weights.end());
-      all.positions.insert(all.positions.end(), child.positions.begin(), child.positions.end());
-    }
-    return all;
   }
 
   /// Ranks that keep doubling would use the budget up, so that is foreseen before the work is done.
-  void require_budget_for(const std::vector<Skeleton>& before, int level) const {
+  void require_budget_for(const Skeletons& before) const {
     constexpr int levels_ahead = 4;  // Ranks seldom fall, so the next few cost at least as much.
-    double entries = 0;              // Each block reads about a square of two skeletons' columns.
+    double square = 0;               // Each block reads about a square of two skeletons' columns.
     for (const Skeleton& child : before)
-      entries += product_of(2 * length(child.cols), 2 * length(child.cols));
+      square += product_of(2 * length(child.cols), 2 * length(child.cols));
+    square /= std::max(1.0, static_cast<double>(before.size()));
+    const double entries = square * static_cast<double>(skeletons_.size());
     // The sweep ends where the row nodes are no larger than the rank.
-    const double rank = std::sqrt(entries / static_cast<double>(skeletons_.size())) / 2;
     int levels = 1;
-    while (levels < std::min(levels_ahead, rules_.depth - level) &&
-           std::ldexp(length(trees_.rows), -level - levels) > rank)
+    while (levels < std::min(levels_ahead, across()) &&
+           std::ldexp(length(trees_.rows), -level_ - levels) > std::sqrt(square) / 2)
       ++levels;
     source_.require_entries(entries * (takes_nodes_ ? 0.5 : 1) * levels);
     // Two levels of skeletons, each taking about as much again in the heap's bookkeeping.
-    const double skeleton_bytes = product_of(4 * length(skeletons_), sizeof(Skeleton));
+    const double skeleton_bytes =
+        product_of(4 * length(skeletons_), sizeof(Skeleton) + sizeof(std::vector<Field>));
     source_.require_bytes((stored_ + entries / 2) * sizeof(Field) + skeleton_bytes);
   }
 
   /// Returns the mean rank.
-  double fit_level(int level, const Tracker& tracker) {
-    const Index count = power_of_two(rules_.depth);
-    const std::vector<Skeleton> before = std::exchange(skeletons_, std::vector<Skeleton>(count));
-    require_budget_for(before, level);
-    const int across = rules_.depth - level;  // The depth of the column nodes.
-    for_each_block([&](Index b) {
-      skeletons_[b] = candidates(before, level, b >> across, b & (power_of_two(across) - 1));
-    });
-    takes_nodes_ = takes_nodes_ && nodes_suffice(level);
-    std::vector<Indices> pivots(takes_nodes_ ? 0 : power_of_two(level));
-    parallel_for(length(pivots), threads_, [&](Index r) {
-      tracker.report();
-      pivots[r] = block_of(level, widest_block(level, r))
-                      .pivot_rows(random_.fork(-1 - power_of_two(level) - r));
-    });
-    parallel_ranges(count, blocks_per_task, threads_, [&](Index first, Index last) {
-      tracker.step(first, count).report();
-      for (Index b = first; b < last; ++b) {
-        const SampledBlock<Field> block = block_of(level, b);
-        keep(skeletons_[b], takes_nodes_ ? block.fit_on_nodes(level == 0)
-                                         : block.fit_on_sample(pivots[b >> across],
-                                                               random_.fork(level * count + b)));
+  double fit_level(const Tracker& tracker) {
+    const Skeletons before =
+        handed_on(team_, std::exchange(skeletons_, {}), [&](Index b) { return parents_of(b); });
+    for (Index b = 0; b < block_count(); ++b) {
+      if (owner_of(b) == team_.rank()) skeletons_.push_back({b});
+    }
+    require_budget_for(before);
+    for_each_skeleton([&](Index k) { add_candidates(before, skeletons_[k]); });
+    takes_nodes_ = takes_nodes_ && nodes_suffice();
+    const Skeletons pivots = takes_nodes_ ? Skeletons() : pivot_rows(tracker);
+    values_.resize(skeletons_.size());
+    parallel_ranges(length(skeletons_), blocks_per_task, threads_, [&](Index first, Index last) {
+      tracker.step(first, length(skeletons_)).report();
+      for (Index k = first; k < last; ++k) {
+        const Index b = skeletons_[k].block;
+        const SampledBlock<Field> block = block_of(skeletons_[k]);
+        keep(k, takes_nodes_
+                    ? block.fit_on_nodes(level_ == 0)
+                    : block.fit_on_sample(skeleton_from(pivots, row_node(b) << across())->cols,
+                                          random_.fork(level_ * block_count() + b)));
       }
     });
-    double ranks = 0;
-    for (const Skeleton& skeleton : skeletons_) ranks += static_cast<double>(skeleton.cols.size());
-    return ranks / static_cast<double>(count);
+    return ratio(team_.sum(own_ranks()), block_count());
   }
 
-  SampledBlock<Field> block_of(int level, Index b) const {
-    const int across = rules_.depth - level;
+  Index own_ranks() const {
+    Index ranks = 0;
+    for (const Skeleton& skeleton : skeletons_) ranks += length(skeleton.cols);
+    return ranks;
+  }
+
+  SampledBlock<Field> block_of(const Skeleton& candidates) const {
     return {source_,
             rules_,
             trees_.rows,
-            node_(true, level, b >> across),
-            node_(false, across, b & (power_of_two(across) - 1)).count,
-            skeletons_[b].cols,
-            skeletons_[b].weights};
+            node_(true, level_, row_node(candidates.block)),
+            node_(false, across(), column_node(candidates.block)).count,
+            candidates.cols,
+            candidates.weights};
   }
 
-  /// Of row node r, the one with most candidates.
-  Index widest_block(int level, Index r) const {
-    const int across = rules_.depth - level;
-    Index widest = r << across;
-    for (Index b = widest; b < (r + 1) << across; ++b) {
-      if (skeletons_[b].cols.size() > skeletons_[widest].cols.size()) widest = b;
+  /// Of each row node among them, the one with most candidates.
+  Skeletons widest_of(const Skeletons& all) const {
+    Skeletons widest;
+    for (const Skeleton& s : all) {
+      if (widest.empty() || row_node(widest.back().block) != row_node(s.block)) {
+        widest.push_back(s);
+      } else if (s.cols.size() > widest.back().cols.size()) {
+        widest.back() = s;
+      }
     }
     return widest;
   }
 
-  /// Whether the fits on Gauss nodes hold, for a few blocks from all over, and a few of the first
-  /// and of the last row node, where a kernel is often singular.
-  bool nodes_suffice(int level) const {
-    constexpr Index from_all = 24;
-    constexpr Index from_each_end = 6;
-    const Index count = length(skeletons_);
-    const Index in_row_node = count >> level;
-    Random random = random_.fork(-1 - (2 + level) * count);
-    Indices blocks = stratified_indices(count, from_all, random);
-    for (const Index b : stratified_indices(in_row_node, from_each_end, random))
-      blocks.insert(blocks.end(), {b, count - 1 - b});
-    std::vector<double> excesses(blocks.size());
-    parallel_for(length(blocks), threads_, [&](Index k) {
-      excesses[k] = block_of(level, blocks[k]).excess_on_nodes(level == 0);
+  /// For one of this process's blocks in each row node, that node's pivots in place of `cols`. One
+  /// process finds them for all, and the few nodes of the first levels go to different ones.
+  Skeletons pivot_rows(const Tracker& tracker) const {
+    const Index turn =
+        level_ < team_.shared_depth() ? level_ + random_.fork(0).below(team_.size()) : 0;
+    Skeletons asked = handed_on(team_, widest_of(skeletons_), [&](Index b) {
+      return Indices{(team_.owner_of(level_, row_node(b)) + turn) % team_.size()};
     });
-    return std::accumulate(excesses.begin(), excesses.end(), 0.0) <= 0;
+    Skeletons widest = widest_of(asked);
+    parallel_for(length(widest), threads_, [&](Index k) {
+      tracker.report();
+      const Random random = random_.fork(-1 - power_of_two(level_) - row_node(widest[k].block));
+      widest[k].cols = block_of(widest[k]).pivot_rows(random);
+    });
+    for (Skeleton& s : asked)
+      s = {s.block, skeleton_from(widest, row_node(s.block) << across())->cols};
+    return handed_on(team_, std::move(asked), [&](Index b) { return Indices{owner_of(b)}; });
   }
 
-  /// Leaves only the skeleton of the candidates.
-  static void keep(Skeleton& skeleton, typename SampledBlock<Field>::Fit fit) {
+  /// Whether the fits on Gauss nodes hold, for a few blocks from all over, and a few of the first
+  /// and of the last row node, where a kernel is often singular.
+  bool nodes_suffice() const {
+    constexpr Index from_all = 24;
+    constexpr Index from_each_end = 6;
+    const Index count = block_count();
+    Random random = random_.fork(-1 - (2 + level_) * count);
+    Indices blocks = stratified_indices(count, from_all, random);
+    for (const Index b : stratified_indices(count >> level_, from_each_end, random))
+      blocks.insert(blocks.end(), {b, count - 1 - b});
+    std::vector<double> excesses(blocks.size(), 0.0);
+    parallel_for(length(blocks), threads_, [&](Index k) {
+      if (owner_of(blocks[k]) != team_.rank()) return;
+      excesses[k] = block_of(*skeleton_from(skeletons_, blocks[k])).excess_on_nodes(level_ == 0);
+    });
+    return team_.sum(std::accumulate(excesses.begin(), excesses.end(), 0.0)) <= 0;
+  }
+
+  /// Leaves only the skeleton of the k-th candidates.
+  void keep(Index k, typename SampledBlock<Field>::Fit fit) {
+    Skeleton& skeleton = skeletons_[k];
     const Skeleton all = skeleton;
     skeleton.cols.resize(fit.rank);
     skeleton.weights = remove_weights(all.weights.data(), fit.rank, fit.order, fit.values);
-    skeleton.values = std::move(fit.values);
+    values_[k] = std::move(fit.values);
     for (Index j = 0; j < length(fit.order); ++j) {
       skeleton.positions[j] = all.positions[fit.order[j]];
       if (j < fit.rank) skeleton.cols[j] = all.cols[fit.order[j]];
@@ -202,45 +240,58 @@ class SkeletonSweep {
   /// have.
   std::optional<BlockFactor<Field>> interpolative_factor() {
     const auto is_whole = [](const Skeleton& s) { return s.cols.size() == s.positions.size(); };
-    if (std::all_of(skeletons_.begin(), skeletons_.end(), is_whole)) return std::nullopt;
-    BlockFactor<Field> factor(width_, true);
+    if (team_.all(std::all_of(skeletons_.begin(), skeletons_.end(), is_whole))) return std::nullopt;
+    BlockFactor<Field> factor(edges_.back().back(), true);
+    edges_.push_back(team_.edges(own_ranks()));
+    factor.rows = edges_.back()[team_.rank()];
     Indices numbers;
     for (const Skeleton& s : skeletons_) {
       numbers.push_back(length(factor.blocks));
       factor.add_block({factor.rows, length(s.cols), 1}, length(s.positions) - length(s.cols));
     }
+    factor.rows = edges_.back().back();
     factor.allocate(threads_);
-    for_each_block([&](Index b) {
-      Skeleton& s = skeletons_[b];
+    for_each_skeleton([&](Index k) {
+      Skeleton& s = skeletons_[k];
       if (!s.cols.empty()) {
-        const Block& block = factor.blocks[numbers[b]];
+        const Block& block = factor.blocks[numbers[k]];
         std::copy(s.positions.begin(), s.positions.end(), factor.indices_of(block));
-        std::copy(s.values.begin(), s.values.end(), factor.values_of(block));
+        std::copy(values_[k].begin(), values_[k].end(), factor.values_of(block));
         std::iota(s.positions.begin(), s.positions.end(), block.rows.first);
       }
       s.positions.resize(s.cols.size());
-      s.values = std::vector<Field>();
+      values_[k] = std::vector<Field>();
     });
-    width_ = factor.rows;
     stored_ += static_cast<double>(factor.value_count + factor.index_count);
     return factor;
   }
 
-  /// The entries of each row node in its skeleton columns.
-  BlockFactor<Field> last_factor(int level, const Tracker& tracker) const {
-    BlockFactor<Field> factor(width_, false);
-    std::vector<Skeleton> sides;
-    for (Index r = 0, b = 0; r < power_of_two(level); ++r) {
-      Skeleton all;
-      for (; b < (r + 1) << (rules_.depth - level); ++b) {
-        all.cols.insert(all.cols.end(), skeletons_[b].cols.begin(), skeletons_[b].cols.end());
-        all.positions.insert(all.positions.end(), skeletons_[b].positions.begin(),
-                             skeletons_[b].positions.end());
+  /// The entries of each row node in its skeleton columns. A process takes its own rows of it.
+  BlockFactor<Field> last_factor(const Tracker& tracker) {
+    BlockFactor<Field> factor(edges_.back().back(), false);
+    const Indices& edges = edges_.emplace_back(leaf_edges(team_, node_, true));
+    const auto rows_of = [&](Index b, int process) {
+      const Span node = node_(true, level_, row_node(b));
+      const Index first = std::max(node.first, edges[process]);
+      return Span{first, std::min(node.first + node.count, edges[process + 1]) - first};
+    };
+    const Skeletons taken = handed_on(team_, std::move(skeletons_), [&](Index b) {
+      Indices takers;
+      const int last = std::min(team_.size() - 1, team_.owner_of(level_, row_node(b) + 1));
+      for (int process = team_.owner_of(level_, row_node(b)); process <= last; ++process) {
+        if (rows_of(b, process).count > 0) takers.push_back(process);
       }
-      const Span node = node_(true, level, r);
-      factor.add_block({node.first, node.count, 1}, length(all.cols));
+      return takers;
+    });
+    Skeletons sides;
+    for (auto next = taken.begin(); next != taken.end();) {
+      Skeleton all{next->block};
+      for (Index c = 0; c < power_of_two(across()); ++c) all.append(*next++);
+      const Span rows = rows_of(all.block, team_.rank());
+      factor.add_block({rows.first, rows.count, 1}, length(all.cols));
       if (sides.size() < factor.blocks.size()) sides.push_back(std::move(all));
     }
+    factor.rows = edges.back();
     source_.require_bytes((stored_ + static_cast<double>(factor.value_count)) * sizeof(Field));
     factor.allocate(threads_);
     parallel_for(length(sides), threads_, [&](Index b) {
@@ -262,10 +313,13 @@ class SkeletonSweep {
   SkeletonRules rules_;
   Random random_;
   int threads_;
-  Index width_;
+  const Team& team_;
+  std::vector<Indices> edges_;  // Of the working vectors so far.
   bool takes_nodes_;
+  int level_ = 0;
   double stored_ = 0;
-  std::vector<Skeleton> skeletons_;  // Row node by row node.
+  Skeletons skeletons_;                     // Of this process's blocks.
+  std::vector<std::vector<Field>> values_;  // Their combinations, until the factor is made.
 };
 
 }  // namespace butterfly::detail

@@ -13,7 +13,7 @@
 #include <vector>
 
 #include "butterfly/factor/blocks/couplings.hpp"
-#include "butterfly/matrix/program/block_program.hpp"
+#include "butterfly/matrix/shares.hpp"
 
 BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
@@ -21,16 +21,31 @@ namespace butterfly::detail {
 template <class Field>
 class Assembly {
  public:
-  Assembly(Index rows, Index cols, int threads) : width_(rows + cols), threads_(threads) {}
+  /// The edges are those of the leaves of each tree.
+  Assembly(Indices rows, Indices cols, int threads)
+      : width_(rows.back() + cols.back()), threads_(threads) {
+    const Index first_row = cols.back();
+    shared_.stretches = {{0, std::move(cols)}, {first_row, std::move(rows)}};
+  }
 
   /// The first position that is still free.
   Index width() const { return width_; }
   Index bytes() const { return bytes_ + gathering_.bytes(); }
 
-  void add_basis(bool of_rows, BlockFactor<Field> factor) {
-    width_ = std::max(width_, factor.rows);
-    bytes_ += factor.bytes();
-    (of_rows ? row_bases_ : column_bases_).push_back(std::move(factor));
+  void add_basis(bool of_rows, Basis<Field> basis) {
+    width_ += basis.kept.edges.back();
+    bytes_ += basis.factor.bytes();
+    shared_.stretches.push_back(std::move(basis.kept));
+    (of_rows ? row_bases_ : column_bases_).push_back(std::move(basis.factor));
+  }
+
+  /// A butterfly of which every process has a share.
+  void add_shared(const NodePair& pair, Coupling<Field> coupling) {
+    for (const BlockFactor<Field>& factor : coupling.factors) bytes_ += factor.bytes();
+    while (inner_.size() + 1 < coupling.factors.size()) inner_.emplace_back(0, true);
+    shared_.chains.push_back({{{{}, {}, std::move(coupling.factors)}, std::move(coupling.edges)},
+                              pair.cols.first_position + pair.column_span().first,
+                              pair.rows.first_position + pair.row_span().first});
   }
 
   /// `couplings` follow `partners`, row node by row node.
@@ -78,20 +93,23 @@ class Assembly {
     });
   }
 
-  BlockProgram<Field> program(const Orders& trees) && {
-    BlockProgram<Field> result{trees.cols, trees.rows, width_, {}};
+  SharedProgram<Field> program(const Orders& trees, const Team& team) && {
+    BlockProgram<Field>& result = shared_.program = {trees.cols, trees.rows, width_, {}};
+    inner_.resize(saturated(team.largest(static_cast<double>(inner_.size()))), {0, true});
     const auto add = [&](BlockFactor<Field>& factor, bool transposed) {
-      if (factor.blocks.empty() && &factor != &gathering_) return;
+      if (factor.blocks.empty() && &factor != &gathering_ && !team.is_distributed()) return;
       factor.rows = factor.cols = width_;
       factor.allocate();
       result.steps.push_back({std::move(factor), transposed});
     };
     for (BlockFactor<Field>& factor : column_bases_) add(factor, false);
     add(right_halves_, false);
+    shared_.first_chain_step = length(result.steps);
     for (BlockFactor<Field>& factor : inner_) add(factor, false);
+    shared_.last_chain_step = length(result.steps);
     add(gathering_, false);
     for (Index k = length(row_bases_) - 1; k >= 0; --k) add(row_bases_[k], true);
-    return result;
+    return std::move(shared_);
   }
 
  private:
@@ -189,6 +207,7 @@ class Assembly {
   Index width_;
   int threads_;
   Index bytes_ = 0;  // Of all but the gathering step.
+  SharedProgram<Field> shared_;
   std::vector<BlockFactor<Field>> column_bases_;
   BlockFactor<Field> right_halves_{0, false};
   std::vector<BlockFactor<Field>> inner_;

@@ -18,11 +18,12 @@
 #include <utility>
 #include <vector>
 
+#include "butterfly/detail/team.hpp"
 #include "butterfly/factor/blocks/far_field.hpp"
 #include "butterfly/factor/leeway.hpp"
 #include "butterfly/linalg/interpolative.hpp"
 #include "butterfly/linalg/pivoted_qr.hpp"
-#include "butterfly/matrix/chain/block_chain.hpp"
+#include "butterfly/matrix/shares.hpp"
 #include "butterfly/source/lines.hpp"
 
 namespace butterfly::detail {
@@ -140,13 +141,14 @@ void add_skeleton(NodeSkeleton<Field> skeleton, const ActiveLines& active, Span 
   }
 }
 
-/// `active` and `across` are the lines of both trees that the depth below has kept.
+/// `active` and `across` are the lines of both trees that the depth below has kept. The nodes of
+/// other processes are left empty.
 template <class Field>
 std::vector<NodeSkeleton<Field>> node_skeletons(SourceLines<Field> lines,
                                                 const BlockPartition& partition, int depth,
                                                 const ActiveLines& active,
                                                 const ActiveLines& across, Leeway leeway,
-                                                const Context& context) {
+                                                const Context& context, const Team& team) {
   const ActiveSide own =
       active_side(lines.are_rows ? partition.rows : partition.cols, active, depth);
   const ActiveSide other =
@@ -154,7 +156,12 @@ std::vector<NodeSkeleton<Field>> node_skeletons(SourceLines<Field> lines,
   const Index nodes = power_of_two(depth);
   std::vector<NodeSkeleton<Field>> skeletons(nodes);
   const Index usual_lines = active.count() / nodes + 1;
-  context.for_steps(nodes, 16 * usual_lines * usual_lines, [&](Index node) {
+  Indices taken;
+  for (Index node = 0; node < nodes; ++node) {
+    if (team.owns(depth, node)) taken.push_back(node);
+  }
+  context.for_steps(length(taken), 16 * usual_lines * usual_lines, [&](Index k) {
+    const Index node = taken[k];
     const FarField far_field(own, other, depth, node);
     skeletons[node] =
         node_skeleton(lines, active, own.spans[node], far_field, leeway, context.random.fork(node));
@@ -162,17 +169,27 @@ std::vector<NodeSkeleton<Field>> node_skeletons(SourceLines<Field> lines,
   return skeletons;
 }
 
-/// Replaces `active` by the skeletons, which are given positions from `first_position` on. Returns
-/// the factor from the lines before to them.
+/// The factor from the active lines of one depth to those of the next.
 template <class Field>
-BlockFactor<Field> keep_skeletons(const std::vector<NodeSkeleton<Field>>& skeletons, int depth,
-                                  Index first_position, ActiveLines& active) {
-  ActiveLines kept{active.leaf_count, {}, {}, {}, first_position};
-  BlockFactor<Field> factor(0, true);
+struct Basis {
+  BlockFactor<Field> factor;  ///< This process's blocks.
+  SharedStretch kept;
+};
+
+/// Replaces `active` by the skeletons of all processes, with positions from `first_position` on.
+template <class Field>
+Basis<Field> keep_skeletons(const std::vector<NodeSkeleton<Field>>& skeletons, int depth,
+                            Index first_position, ActiveLines& active, const Team& team) {
+  Index ranks = 0;
+  for (const NodeSkeleton<Field>& skeleton : skeletons) ranks += skeleton.rank;
+  Basis<Field> basis{{0, true}, {first_position, team.edges(ranks)}};
+  ActiveLines own{active.leaf_count, {}, {}, {}, first_position + basis.kept.edges[team.rank()]};
   for (Index node = 0; node < length(skeletons); ++node)
-    add_skeleton(skeletons[node], active, active.of_node(depth, node), kept, factor);
-  active = std::move(kept);
-  return factor;
+    add_skeleton(skeletons[node], active, active.of_node(depth, node), own, basis.factor);
+  active = {active.leaf_count, team.concatenated(std::move(own.places)),
+            team.concatenated(std::move(own.indices)), team.concatenated(std::move(own.weights)),
+            first_position};
+  return basis;
 }
 
 }  // namespace butterfly::detail

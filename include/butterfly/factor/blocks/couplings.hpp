@@ -28,6 +28,7 @@ struct Coupling {
   Index rank = 0;
   std::vector<Field> values{};
   std::vector<BlockFactor<Field>> factors{};  ///< Of a butterfly, from the leftmost.
+  std::vector<Indices> edges{};               ///< Of that, as in a SharedChain.
 };
 
 /// A row node and a column node of one depth, and the lines that are active in them.
@@ -79,7 +80,9 @@ Coupling<Field> transposed(const Coupling<Field>& coupling, const NodePair& pair
 template <class Field>
 class CouplingFitter {
  public:
-  explicit CouplingFitter(const EntrySource<Field>& source) : source_(source) {}
+  /// A team of several takes only pairs that are not small.
+  explicit CouplingFitter(const EntrySource<Field>& source, const Team& team = alone())
+      : source_(source), team_(team) {}
 
   Coupling<Field> fit(const NodePair& pair, Leeway leeway, const Context& context) {
     const Span rows = pair.row_span();
@@ -148,25 +151,27 @@ class CouplingFitter {
     Random random = context.random;
     const int deepest = ceil_log2(std::min(length(trees.rows), length(trees.cols)) / least_leaf);
     const DepthChoice choice =
-        cheapest_depth(source_, trees, part, deepest, leeway, {1, 1}, random);
+        cheapest_depth(team_, source_, trees, part, deepest, leeway, {1, 1}, random);
     SkeletonRules rules{choice.depth, std::numeric_limits<int>::max(), choice.mean_square};
     if (choice.rank) rules.most_first_rows = 2 * *choice.rank + 4;
     rules.row_share = first_row_share;
     for (int tries = 1;; ++tries, rules.row_share *= 3) {
-      BlockChain<Field> chain =
-          SkeletonSweep<Field>(source_, trees, part, rules, random.fork(tries), 1)
-              .run(context.tracker);
+      SharedChain<Field> fit = SkeletonSweep<Field>(source_, trees, part, rules, random.fork(tries),
+                                                    context.threads, team_)
+                                   .run(context.tracker);
       if (tries == most_tries ||
-          mean_square_error(chain, random) <= agrees * rules.mean_square * (rules.depth + 1))
-        return {0, {}, std::move(chain.factors)};
+          mean_square_error(fit, random) <= agrees * rules.mean_square * (rules.depth + 1))
+        return {0, {}, std::move(fit.chain.factors), std::move(fit.edges)};
     }
   }
 
   /// In a few whole columns, which cross every row. One product with a signed sum of them does.
-  double mean_square_error(const BlockChain<Field>& chain, Random& random) {
+  double mean_square_error(const SharedChain<Field>& fit, Random& random) {
     constexpr Index checked_columns = 20;
+    const BlockChain<Field>& chain = fit.chain;
     const Indices places = stratified_indices(length(chain.input), checked_columns, random);
-    request_.rows = chain.output;
+    const Index* const own = &fit.edges.back()[team_.rank()];
+    request_.rows.assign(chain.output.begin() + own[0], chain.output.begin() + own[1]);
     request_.cols.clear();
     std::vector<Field> x(chain.input.size());
     for (const Index j : places) {
@@ -174,10 +179,13 @@ class CouplingFitter {
       x[j] = random.below(2) == 0 ? 1 : -1;
     }
     source_.read(request_);
-    std::vector<Field> y = x;
-    for (Index l = length(chain.factors) - 1; l >= 0; --l) {
-      const std::vector<Field> z = std::exchange(y, std::vector<Field>(chain.factors[l].rows));
-      chain.factors[l].for_each_entry([&](Index i, Index j, Field value) { y[i] += value * z[j]; });
+    std::vector<Field> y;  // This process's stretch.
+    for (Index k = 1; k < length(fit.edges); ++k) {
+      const std::vector<Field> z = k == 1 ? x : team_.concatenated(std::move(y));
+      const Index first = fit.edges[k][team_.rank()];
+      y.assign(fit.edges[k][team_.rank() + 1] - first, Field{0});
+      chain.factors[length(chain.factors) - k].for_each_entry(
+          [&](Index i, Index j, Field value) { y[i - first] += value * z[j]; });
     }
     double sum = 0;
     for (Index i = 0; i < length(y); ++i) {
@@ -185,10 +193,11 @@ class CouplingFitter {
       for (Index k = 0; k < length(places); ++k) rest -= request_.entries(i, k) * x[places[k]];
       sum += squared(rest);
     }
-    return sum / static_cast<double>(request_.entries.size());
+    return team_.sum(sum) / product_of(length(chain.output), length(places));
   }
 
   const EntrySource<Field>& source_;
+  const Team& team_;
   Submatrix<Field> request_;
   Columns<Field> block_;
   LowRankFitter<Field> fitter_;

@@ -7,6 +7,9 @@
 // For a smooth kernel the skeletons stay small, and the work is O(N). An oscillating one keeps
 // about two lines to a wavelength, and no fewer however large the node. From there on the active
 // lines stay as they are, and the blocks above are butterflies on them, in O(N log^2 N) at most.
+//
+// In a team, a basis and a block go to the process of their node, or row node. Near the roots there
+// are too few nodes for that, and so all processes share each butterfly there.
 // docs/methods/blocks.md has the whole method.
 #pragma once
 
@@ -28,24 +31,25 @@ class BlockSweep {
  public:
   /// `leeway` is for the whole matrix.
   BlockSweep(const EntrySource<Field>& source, const Orders& trees, const BlockPartition& partition,
-             Leeway leeway, Context context)
+             Leeway leeway, Context context, const Team& team)
       : source_(source),
         trees_(trees),
         partition_(partition),
         leeway_(leeway),
         context_(context),
+        team_(team),
         rows_(all_lines(trees.rows, source.cols())),
         cols_(all_lines(trees.cols, 0)),
-        assembly_(source.rows(), source.cols(), context.threads),
+        assembly_(edges_of_leaves(source.rows()), edges_of_leaves(source.cols()), context.threads),
         sizes_(static_cast<double>(pair_count(partition.close))) {
     for (int depth = 0; depth <= partition.depth; ++depth)
       sizes_ += size_at(depth) * static_cast<double>(pair_count(partition.rows.distant[depth]));
   }
 
-  BlockProgram<Field> run() && {
+  SharedProgram<Field> run() && {
     const int leaves = partition_.depth;
     source_.require_entries(std::ldexp(source_.entry_count(), -2 * leaves) *
-                            static_cast<double>(pair_count(partition_.close)));
+                            ratio(pair_count(partition_.close), team_.size()));
     // Always read from both sides, since quadrature rules break the symmetry here and there.
     couple(leaves, partition_.close, /*mirrors=*/false);
     int top = 0;
@@ -55,7 +59,7 @@ class BlockSweep {
       if (bases_shrink) bases_shrink = shrink(depth);
       couple(depth, partition_.rows.distant[depth], partition_.is_symmetric);
     }
-    return std::move(assembly_).program(trees_);
+    return std::move(assembly_).program(trees_, team_);
   }
 
  private:
@@ -64,6 +68,11 @@ class BlockSweep {
   static constexpr double bases_share = 0.12;  // For each tree.
   static constexpr double area_share = 0.15;   // For blocks by their area, where noise lies.
   static constexpr double size_share = 0.6;    // For blocks by their storage.
+
+  Indices edges_of_leaves(Index n) const {
+    return leaf_edges(
+        team_, [=](bool, int depth, Index number) { return node_span(n, depth, number); }, true);
+  }
 
   /// About what a block stores, in leaf blocks.
   double size_at(int depth) const {
@@ -92,14 +101,14 @@ class BlockSweep {
     const Leeway leeway{std::ldexp(leeway_.energy * bases_share * share, -depth), leeway_.rounding};
     const auto skeletons_of = [&](bool of_rows) {
       return node_skeletons<Field>({&source_, of_rows}, partition_, depth, of_rows ? rows_ : cols_,
-                                   of_rows ? cols_ : rows_, leeway, next_stage());
+                                   of_rows ? cols_ : rows_, leeway, next_stage(), team_);
     };
     const std::vector<NodeSkeleton<Field>> rows = skeletons_of(true);
     const std::vector<NodeSkeleton<Field>> cols =
         partition_.is_symmetric ? rows : skeletons_of(false);
     const auto before = static_cast<double>(rows_.count() + cols_.count());
-    assembly_.add_basis(true, keep_skeletons(rows, depth, assembly_.width(), rows_));
-    assembly_.add_basis(false, keep_skeletons(cols, depth, assembly_.width(), cols_));
+    assembly_.add_basis(true, keep_skeletons(rows, depth, assembly_.width(), rows_, team_));
+    assembly_.add_basis(false, keep_skeletons(cols, depth, assembly_.width(), cols_, team_));
     const auto after = static_cast<double>(rows_.count() + cols_.count());
     const double per_node = std::ldexp(after / 2, -depth);
     const double kept_before = std::exchange(kept_share_, after / before);
@@ -108,11 +117,35 @@ class BlockSweep {
     return per_node <= largest_node && !has_stalled;
   }
 
-  void couple(int depth, const Partners& partners, bool mirrors) {
+  /// Fits the pairs that all processes share, and returns those that this one takes alone.
+  Partners fit_shared(int depth, const Partners& all, Leeway leeway, const Context& context) {
+    Partners own(all.size());
+    for (Index node = 0, k = 0; node < length(all); ++node) {
+      for (const Index partner : all[node]) {
+        const NodePair pair{rows_, cols_, depth, node, partner};
+        const Context fitting{context.random.fork(k++), context.threads,
+                              context.tracker.part(0, 0)};
+        if (depth < team_.shared_depth() && !pair.is_small()) {
+          assembly_.add_shared(pair,
+                               CouplingFitter<Field>(source_, team_).fit(pair, leeway, fitting));
+        } else if (team_.owns(depth, node)) {
+          own[node].push_back(partner);
+        }
+      }
+    }
+    return own;
+  }
+
+  void couple(int depth, const Partners& all, bool mirrors) {
     const Context context = next_stage();
     const Leeway leeway{leeway_.energy * (std::ldexp(area_share, -2 * depth) +
                                           size_share * size_at(depth) / sizes_),
                         leeway_.rounding};
+    const Partners partners = fit_shared(depth, all, leeway, context);
+    // Each pair has the random numbers that it would have on one process.
+    Index skipped = 0;
+    for (Index node = 0; node < length(all) && team_.owner_of(depth, node) < team_.rank(); ++node)
+      skipped += length(all[node]);
     std::vector<NodePair> pairs;
     Indices first_pairs;
     for (Index node = 0; node < length(partners); ++node) {
@@ -139,7 +172,7 @@ class BlockSweep {
         const std::optional<Index> image = image_of(pair);
         // Each row node takes half of its pairs, so that all tasks are about as long.
         if (image && (k < *image) == ((pair.row_node + pair.column_node) % 2 == 0)) continue;
-        couplings[k] = fitter.fit(pair, leeway, {context.random.fork(k), 1, tracker});
+        couplings[k] = fitter.fit(pair, leeway, {context.random.fork(skipped + k), 1, tracker});
         if (image) couplings[*image] = transposed(couplings[k], pair);
         sum += length(couplings[k].values) * (image ? 2 : 1);
         for (const BlockFactor<Field>& factor : couplings[k].factors) sum += factor.value_count;
@@ -157,6 +190,7 @@ class BlockSweep {
   const BlockPartition& partition_;
   Leeway leeway_;
   Context context_;
+  const Team& team_;
   ActiveLines rows_;
   ActiveLines cols_;
   Assembly<Field> assembly_;

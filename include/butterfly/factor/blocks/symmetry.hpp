@@ -7,6 +7,7 @@
 
 #include <atomic>
 
+#include "butterfly/detail/team.hpp"
 #include "butterfly/factor/blocks/partition.hpp"
 #include "butterfly/source/lines.hpp"
 
@@ -15,7 +16,7 @@ namespace butterfly::detail {
 
 /// `rounding` is the share of an entry's square by which its mirror image may differ.
 template <class Field>
-bool is_symmetric(const EntrySource<Field>& source, const Orders& trees,
+bool is_symmetric(const Team& team, const EntrySource<Field>& source, const Orders& trees,
                   const BlockPartition& partition, double rounding, Context context) {
   constexpr Index whole_lines = 2;
   if (!partition.rows.balls.has_the_points_of(partition.cols.balls)) return false;
@@ -39,17 +40,20 @@ bool is_symmetric(const EntrySource<Field>& source, const Orders& trees,
   };
   const Index n = source.rows();
   const Indices places = stratified_indices(n, whole_lines, context.random);
+  const Index start = team.first_share(n, team.rank());
+  const Span own{start, team.first_share(n, team.rank() + 1) - start};
   std::atomic<bool> all_mirror{true};
   parallel_for(length(places), context.threads, [&](Index k) {
-    if (!mirrors({places[k], 1}, {0, n})) all_mirror = false;
+    if (!mirrors({places[k], 1}, own)) all_mirror = false;
   });
-  if (!all_mirror) return false;
+  if (!team.all(all_mirror)) return false;
   const Index leaf = (n >> partition.depth) + 1;
   context.for_steps(power_of_two(partition.depth), 4 * leaf * leaf, [&](Index node) {
+    if (!team.owns(partition.depth, node)) return;
     const auto [first, count] = node_span(n, partition.depth, node);
     if (!mirrors({first, count / 2}, {first + count / 2, count - count / 2})) all_mirror = false;
   });
-  return all_mirror;
+  return team.all(all_mirror);
 }
 
 }  // namespace butterfly::detail

@@ -76,4 +76,14 @@ Matrix<Index> sampled_level(const EntrySource<Field>& source, const TilingLevel&
   return next;
 }
 
+template <class Scalar>
+Matrix<Scalar> sampled_last_stage(const EntrySource<Wide<Scalar>>& source, const Orders& trees,
+                                  const Matrix<Index>& skeletons, const Context& context) {
+  const auto read = [&](Index node, Submatrix<Wide<Scalar>>& block) {
+    block.cols.assign(&skeletons(0, node), &skeletons(0, node) + skeletons.rows());
+    source.read(block);
+  };
+  return last_stage<Scalar>(trees, source.scale(), read, context);
+}
+
 }  // namespace butterfly::detail

@@ -128,4 +128,27 @@ class MergedColumns {
   double lost_ = 0;
 };
 
+/// read(node, block) fills a block whose rows are those of that row node before the last level.
+template <class Scalar>
+Matrix<Scalar> last_stage(const Orders& trees, double scale,
+                          FunctionRef<void(Index, Submatrix<Wide<Scalar>>&)> read,
+                          const Context& context) {
+  const Indices& edges = trees.levels.back().row_children;
+  Matrix<Scalar> stage(trees.levels.back().column_children.back(), length(trees.rows));
+  const Index entries_each = stage.size() / stretch_count(edges);
+  context.for_ranges(stretch_count(edges), entries_each, [&](Index first, Index last) {
+    Submatrix<Wide<Scalar>> block;
+    for (Index node = first; node < last; ++node) {
+      block.rows.assign(trees.rows.begin() + edges[node], trees.rows.begin() + edges[node + 1]);
+      read(node, block);
+      for (Index i = 0; i < length(block.rows); ++i) {
+        for (Index c = 0; c < stage.rows(); ++c)
+          stage(c, edges[node] + i) = static_cast<Scalar>(block.entries(i, c) / scale);
+      }
+    }
+  });
+  require_no_overflow("factorize", stage.data(), stage.size(), scale);
+  return stage;
+}
+
 }  // namespace butterfly::detail

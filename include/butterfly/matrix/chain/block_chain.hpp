@@ -13,15 +13,16 @@ namespace butterfly::detail {
 
 /// Evenly spaced indices.
 struct Slice {
+  Slice() = default;
   Slice(Index from, Index how_many, Index step)
       : first(static_cast<int>(from)),
         count(static_cast<int>(how_many)),
         stride(static_cast<int>(step)) {}
 
   // As in Eigen's sparse matrices. At a low rank, a block's numbers take as much as its values.
-  int first;
-  int count;
-  int stride;
+  int first = 0;
+  int count = 0;
+  int stride = 1;
 
   Index operator[](Index k) const { return first + k * stride; }
 };
@@ -44,8 +45,8 @@ struct BlockFactor {
   static constexpr Index padding = cache_line_bytes / Index{sizeof(float)};
 
   Index rows = 0;
-  Index cols;
-  bool interpolative;
+  Index cols = 0;
+  bool interpolative = false;
   Index covered_rows = 0;  ///< Those of all blocks together.
   Index index_count = 0;
   Index value_count = 0;
@@ -53,6 +54,7 @@ struct BlockFactor {
   std::vector<std::uint32_t> indices;
   UnsetVector<Scalar> values;
 
+  BlockFactor() = default;
   BlockFactor(Index inputs, bool is_interpolative)
       : cols(inputs), interpolative(is_interpolative) {}
 
@@ -111,6 +113,12 @@ struct BlockFactor {
         for (Index i = 0; i < block.rows.count; ++i) use(block.rows[i], index[j], *value++);
       }
     }
+  }
+
+  template <class Self, class Use>
+  static void members(Self& self, Use use) {
+    use(self.rows, self.cols, self.interpolative, self.covered_rows, self.index_count,
+        self.value_count, self.blocks, self.indices, self.values);
   }
 };
 

@@ -16,6 +16,11 @@ template <class Scalar>
 struct ProgramStep {
   BlockFactor<Scalar> factor;
   bool transposed = false;
+
+  template <class Self, class Use>
+  static void members(Self& self, Use use) {
+    use(self.factor, self.transposed);
+  }
 };
 
 /// z starts as zero, but for z[i] = x[input[i]]. After the steps, from first to last,

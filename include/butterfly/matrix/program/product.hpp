@@ -50,6 +50,28 @@ BUTTERFLY_OUTLINE std::vector<Round> rounds_of(const BlockFactor<Scalar>& factor
   return rounds;
 }
 
+/// The rounds of one step, in both directions.
+class StepRounds {
+ public:
+  template <class Scalar>
+  StepRounds(const ProgramStep<Scalar>& step, std::vector<std::uint64_t>& colours)
+      : rounds_{rounds_of(step.factor, false, colours), rounds_of(step.factor, true, colours)} {}
+
+  template <class Kernel, class Scalar, class Element>
+  void run(const ProgramStep<Scalar>& step, bool transposed, Element* z, int threads) const {
+    const bool writes_columns = step.transposed != transposed;
+    const auto add =
+        writes_columns ? add_transposed_blocks<Kernel, Scalar> : add_blocks<Kernel, Scalar>;
+    for (const Round& round : rounds_[writes_columns ? 1 : 0]) {
+      parallel_for(length(round), threads,
+                   [&](Index task) { add(step.factor, round[task][0], round[task][1], z, z); });
+    }
+  }
+
+ private:
+  std::array<std::vector<Round>, 2> rounds_;  // Where it writes rows, and columns.
+};
+
 template <class Scalar>
 class ProgramProduct {
  public:
@@ -73,31 +95,20 @@ class ProgramProduct {
     std::fill(z + cols + (transposed ? rows : 0), z + program_.width, Element{});
     for (Index k = 0, count = length(program_.steps); k < count; ++k) {
       const Index s = transposed ? count - 1 - k : k;
-      const BlockFactor<Scalar>& factor = program_.steps[s].factor;
-      const bool writes_columns = program_.steps[s].transposed != transposed;
-      for (const Round& round : rounds_[s][writes_columns ? 1 : 0]) {
-        parallel_for(length(round), threads, [&](Index task) {
-          const auto add =
-              writes_columns ? add_transposed_blocks<Kernel, Scalar> : add_blocks<Kernel, Scalar>;
-          add(factor, round[task][0], round[task][1], z, z);
-        });
-      }
+      rounds_[s].template run<Kernel>(program_.steps[s], transposed, z, threads);
     }
     return transposed ? z : z + cols;
   }
 
   BlockProgram<Scalar> program_;
-  std::vector<std::array<std::vector<Round>, 2>> rounds_;  // Where it writes rows, and columns.
+  std::vector<StepRounds> rounds_;
 };
 
 template <class Scalar>
 ProgramProduct<Scalar>::ProgramProduct(BlockProgram<Scalar> program)
     : program_(std::move(program)) {
   std::vector<std::uint64_t> colours(program_.width, 0);
-  for (const ProgramStep<Scalar>& step : program_.steps) {
-    rounds_.push_back(
-        {rounds_of(step.factor, false, colours), rounds_of(step.factor, true, colours)});
-  }
+  for (const ProgramStep<Scalar>& step : program_.steps) rounds_.emplace_back(step, colours);
 }
 
 template <class Scalar>

@@ -1,0 +1,136 @@
+// One kernel on the processes of mpirun: its error, its shares, its times and its messages. Prints
+// one line of JSON. The time of a step is that of the slowest process.
+#include <CLI/CLI.hpp>
+#include <butterfly/mpi.hpp>
+#include <iostream>
+
+#include "memory.hpp"
+#include "point_kernels.hpp"
+
+namespace benchmarks::shared {
+
+using Complex = std::complex<double>;
+using Eigen::Index;
+
+// What this process has sent, as MPI's profiling interface sees it.
+double sent_messages = 0;
+double sent_bytes = 0;
+
+double over_all(MPI_Op operation, double own) {
+  MPI_Allreduce(MPI_IN_PLACE, &own, 1, MPI_DOUBLE, operation, MPI_COMM_WORLD);
+  return own;
+}
+
+template <class Step>
+double least_time(int turns, const Step& step) {
+  double least = std::numeric_limits<double>::infinity();
+  for (int turn = 0; turn < turns; ++turn) {
+    MPI_Barrier(MPI_COMM_WORLD);
+    const double start = MPI_Wtime();
+    step();
+    least = std::min(least, over_all(MPI_MAX, MPI_Wtime() - start));
+  }
+  return least;
+}
+
+Complex random_entry(Index line) { return butterfly::detail::Random(line).normal<Complex>(); }
+
+/// Of the product with a random vector, on 1024 rows that are summed directly.
+double error_by_sums(const Kernel<Complex>& entry,
+                     const butterfly::mpi::DistributedMatrix<Complex>& b,
+                     const Eigen::VectorXcd& y) {
+  Eigen::VectorXcd x(b.cols());
+  for (Index j = 0; j < b.cols(); ++j) x[j] = random_entry(j);
+  double difference = 0;
+  double energy = 0;
+  for (Index k = 0; k < y.size(); ++k) {
+    const Index i = b.local_rows()[k];
+    if (butterfly::detail::Random(i).below(b.rows()) >= 1024) continue;
+    Complex sum = 0;
+    for (Index j = 0; j < b.cols(); ++j) sum += entry(i, j) * x[j];
+    difference += std::norm(y[k] - sum);
+    energy += std::norm(sum);
+  }
+  difference = over_all(MPI_SUM, difference);
+  return std::sqrt(difference / over_all(MPI_SUM, energy));
+}
+
+void measure(const std::string& name, Index n, bool with_serial) {
+  using butterfly::ClusterTree;
+  const bool is_ring = name == "ring";
+  const Kernel<Complex> entry = is_ring ? ring(n).entry : fourier_integral_kernel(n);
+  const ClusterTree tree =
+      is_ring ? ClusterTree::from_points(ring(n).rows) : ClusterTree::natural(n);
+  butterfly::Options options;
+  options.tolerance = 1e-6;
+  options.threads = 1;
+  std::ostringstream line;
+  const auto add = [&](const char* key, double value) {
+    line << ", \"" << key << "\": " << std::setprecision(12) << value;
+  };
+
+  butterfly::mpi::Factorization<Complex> result;
+  const auto build = [&] {
+    result = butterfly::mpi::factorize_entries<Complex>(MPI_COMM_WORLD, n, n, entry, tree, tree,
+                                                        options);
+  };
+  double seconds = 0;
+  add("most_memory", over_all(MPI_MAX, peak_bytes_of([&] { seconds = least_time(1, build); })));
+  add("build", seconds);
+  const butterfly::mpi::DistributedMatrix<Complex>& b = result.matrix;
+  Eigen::VectorXcd x(b.local_cols().size());
+  for (Index k = 0; k < x.size(); ++k) x[k] = random_entry(b.local_cols()[k]);
+  Eigen::VectorXcd y;
+  sent_messages = sent_bytes = 0;
+  b.apply(x, y, 1);
+  add("most_messages", over_all(MPI_MAX, sent_messages));
+  add("most_bytes", over_all(MPI_MAX, sent_bytes));
+  add("messages", over_all(MPI_SUM, sent_messages));
+  add("bytes", over_all(MPI_SUM, sent_bytes));
+  add("apply", least_time(30, [&] { b.apply(x, y, 1); }));
+  add("error", error_by_sums(entry, b, y));
+  add("scalars", static_cast<double>(b.parameter_count()));
+  add("most_scalars", over_all(MPI_MAX, static_cast<double>(b.local_parameter_count())));
+  add("most_entries", over_all(MPI_MAX, static_cast<double>(result.local_entries_read)));
+  add("processes", over_all(MPI_SUM, 1));
+  if (with_serial) {
+    butterfly::Factorization<Complex> serial;
+    add("serial_build", least_time(1, [&] {
+          serial = butterfly::factorize_entries<Complex>(n, n, entry, tree, tree, options);
+        }));
+    add("serial_apply", least_time(30, [&] { serial.matrix.apply(x, y, 1); }));
+    add("serial_scalars", static_cast<double>(serial.matrix.parameter_count()));
+    add("serial_entries", static_cast<double>(serial.entries_read));
+  }
+  int rank = 0;
+  MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+  if (rank == 0)
+    std::cout << R"({"kernel": ")" << name << R"(", "n": )" << n << line.str() << "}\n";
+}
+
+}  // namespace benchmarks::shared
+
+// NOLINTNEXTLINE(readability-identifier-naming): it takes the place of MPI's own.
+int MPI_Isend(const void* buf, int count, MPI_Datatype datatype, int dest, int tag, MPI_Comm comm,
+              MPI_Request* request) {
+  int size = 0;
+  PMPI_Type_size(datatype, &size);
+  benchmarks::shared::sent_messages += 1;
+  benchmarks::shared::sent_bytes += static_cast<double>(count) * size;
+  return PMPI_Isend(buf, count, datatype, dest, tag, comm, request);
+}
+
+int main(int argc, char** argv) {
+  CLI::App app("Measures a distributed operator.");
+  std::string kernel;
+  Eigen::Index n = 0;
+  bool with_serial = false;
+  app.add_option("kernel", kernel)->required()->check(CLI::IsMember({"fourier_integral", "ring"}));
+  app.add_option("n", n)->required()->check(CLI::PositiveNumber);
+  app.add_flag("--serial", with_serial, "On one process: measure the serial operator too");
+  CLI11_PARSE(app, argc, argv);
+  MPI_Init(&argc, &argv);
+  benchmarks::shared::measure(kernel, n, with_serial);
+  MPI_Finalize();
+  return 0;
+}

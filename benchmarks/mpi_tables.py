@@ -1,0 +1,135 @@
+"""The tables of the distributed operator, and the model behind its forecast."""
+
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from math import log2
+from pathlib import Path
+
+import numpy as np
+from results import print_table
+
+Run = dict[str, float]
+Terms = Callable[[float, float], Sequence[float]]
+
+SHOWN_SIZES = {"fourier_integral": 65536, "ring": 16384}
+FORECAST_UNKNOWNS, FORECAST_PROCESSES = 1e8, 1024
+# Assumed for the forecast, and not measured: a usual cluster's network.
+LATENCY_SECONDS, BYTES_PER_SECOND = 2e-6, 1e9
+TIMES = ("build", "apply", "serial_build", "serial_apply")
+SCALAR_BYTES = 16
+
+
+def read_runs(path: Path) -> dict[tuple[str, int, int], Run]:
+    """By kernel, size and processes. Of a repeated run, the least times."""
+    runs: dict[tuple[str, int, int], Run] = {}
+    for line in path.read_text().splitlines():
+        run = json.loads(line)
+        kept = runs.setdefault((run.pop("kernel"), run["n"], run["processes"]), run)
+        kept.update({key: min(kept[key], run[key]) for key in TIMES if key in run})
+    return runs
+
+
+@dataclass(frozen=True)
+class Fit:
+    terms: Terms
+    weights: Sequence[float]
+    worst_misfit: float
+
+    def at(self, n: float, processes: float) -> float:
+        return float(np.dot(self.terms(n, processes), self.weights))
+
+
+def fit(runs: Sequence[Run], value: Callable[[Run], float], terms: Terms) -> Fit:
+    """Least squares in the relative error."""
+    rows = np.array([np.divide(terms(run["n"], run["processes"]), value(run)) for run in runs])
+    sizes = np.linalg.norm(rows, axis=0)
+    weights = np.linalg.lstsq(rows / sizes, np.ones(len(runs)), rcond=None)[0] / sizes
+    return Fit(terms, list(weights), float(np.abs(rows @ weights - 1).max()))
+
+
+def fits_of(runs: Sequence[Run], kernel: str) -> dict[str, tuple[str, Fit]]:
+    """For the busiest process: each quantity's formula, and its fit."""
+    power = 2 if kernel == "ring" else 1  # A butterfly at each depth, against one in all.
+    logarithm = "log² N" if kernel == "ring" else "log N"
+    return {
+        "Messages": (
+            "({:.2g} + {:.2g} log P) (P − 1)",
+            fit(runs, lambda r: r["most_messages"], lambda _, p: [p - 1, (p - 1) * log2(p)]),
+        ),
+        "Bytes sent": (
+            "({:.2g} + {:.2g} log P) N / P",
+            fit(runs, lambda r: r["most_bytes"], lambda n, p: [n / p, log2(p) * n / p]),
+        ),
+        "Scalars": (
+            "({:.3g} + {:.3g} " + logarithm + ") N / P",
+            fit(runs, lambda r: r["most_scalars"], lambda n, p: [n / p, log2(n) ** power * n / p]),
+        ),
+        "Peak bytes beyond the scalars": (
+            "{:.3g} N + {:.3g} N / P + {:.2g}",
+            fit(
+                runs,
+                lambda r: r["most_memory"] - SCALAR_BYTES * r["most_scalars"],
+                lambda n, p: [n, n / p, 1],
+            ),
+        ),
+    }
+
+
+def print_shares(runs: dict[tuple[str, int, int], Run]) -> None:
+    rows = []
+    for (kernel, n, processes), run in sorted(runs.items()):
+        if n != SHOWN_SIZES[kernel]:
+            continue
+        serial = runs[kernel, n, 1]
+        rows.append(
+            [
+                kernel,
+                processes,
+                f"{run['error']:.1e}",
+                run["scalars"] / serial["serial_scalars"],
+                run["most_scalars"] * processes / serial["serial_scalars"],
+                run["most_entries"] * processes / serial["serial_entries"],
+                run["most_memory"] / 2**20,
+                run["most_messages"],
+                run["most_bytes"] / 2**10,
+            ]
+        )
+    header = ["Kernel", "P", "Error", "All scalars", "Busiest's scalars", "Busiest's entries"]
+    print_table("Shares", [*header, "Peak MiB", "Messages", "KiB sent"], rows)
+
+
+def print_times(runs: dict[tuple[str, int, int], Run]) -> None:
+    rows = []
+    for kernel, n in SHOWN_SIZES.items():
+        one, two = runs[kernel, n, 1], runs[kernel, n, 2]
+        for step, unit, factor in [("build", "s", 1), ("apply", "ms", 1000)]:
+            times = [factor * one["serial_" + step], factor * one[step], factor * two[step]]
+            rows.append([kernel, f"{step}, {unit}", *times, one[step] / two[step]])
+    header = ["Kernel", "Step", "Without MPI", "One process", "Two", "One over two"]
+    print_table("Two processes on two cores", header, rows)
+
+
+def print_forecast(runs: dict[tuple[str, int, int], Run]) -> None:
+    rows = []
+    for kernel, n in SHOWN_SIZES.items():
+        chosen = [run for key, run in runs.items() if key[0] == kernel and key[2] in (2, 4, 8, 16)]
+        told = {}
+        for name, (formula, own) in fits_of(chosen, kernel).items():
+            told[name] = own.at(FORECAST_UNKNOWNS, FORECAST_PROCESSES)
+            misfit = f"{100 * own.worst_misfit:.0f} %"
+            rows.append([kernel, name, formula.format(*own.weights), misfit, f"{told[name]:.1e}"])
+        two = runs[kernel, n, 2]
+        work = told["Scalars"] * two["apply"] / two["most_scalars"]
+        talk = told["Messages"] * LATENCY_SECONDS + told["Bytes sent"] / BYTES_PER_SECOND
+        rows.append([kernel, "Seconds of arithmetic", "As on two processes", "", f"{work:.2g}"])
+        rows.append([kernel, "Seconds of messages", "2 µs each, 1 GB/s", "", f"{talk:.2g}"])
+    header = ["Kernel", "Of the busiest process", "Model", "Worst misfit", "Forecast"]
+    print_table("A forecast for 10^8 unknowns on 1024 processes", header, rows)
+
+
+def mpi(folder: Path) -> None:
+    runs = read_runs(folder / "mpi.jsonl")
+    print_shares(runs)
+    print_times(runs)
+    print_forecast(runs)

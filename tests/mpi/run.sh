@@ -1,0 +1,19 @@
+#!/usr/bin/env bash
+# Builds and runs the tests of several processes, all on this machine, and the manual's example.
+set -euo pipefail
+# shellcheck source=.scripts/setup.sh
+source "$(dirname "$0")/../../.scripts/setup.sh"
+
+install_missing g++ make cmake libeigen3-dev libspectra-dev catch2 libopenmpi-dev openmpi-bin
+build_for_tests mpi_programs
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+cd "$work"
+
+# A process that hangs must fail the tests.
+export MPIEXEC_TIMEOUT=300
+on_processes 4 "$root/build/tests/bin/mpi_tests" '~[failure]'
+on_processes 16 "$root/build/tests/bin/mpi_tests" '[many]'
+on_processes 3 "$root/build/tests/bin/mpi_example"
+MPIEXEC_TIMEOUT=60
+on_processes 3 "$root/build/tests/bin/mpi_tests" '[failure]'
