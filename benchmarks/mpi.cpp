@@ -21,6 +21,12 @@ double over_all(MPI_Op operation, double own) {
   return own;
 }
 
+bool is_first() {
+  int rank = 0;
+  MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+  return rank == 0;
+}
+
 template <class Step>
 double least_time(int turns, const Step& step) {
   double least = std::numeric_limits<double>::infinity();
@@ -55,7 +61,25 @@ double error_by_sums(const Kernel<Complex>& entry,
   return std::sqrt(difference / over_all(MPI_SUM, energy));
 }
 
-void measure(const std::string& name, Index n, bool with_serial) {
+/// The memory beyond the factors, for each unknown, on a matrix so large and so compressible that
+/// the trees outweigh all else.
+void measure_trees(Index n) {
+  const auto tree = butterfly::ClusterTree::from_points(Eigen::VectorXd::LinSpaced(n, 0, 1));
+  const auto entry = [](Index i, Index j) {
+    return 1 / (1 + static_cast<double>(std::abs(i - j)));
+  };
+  butterfly::Options options;
+  options.tolerance = 1e-3;
+  butterfly::mpi::DistributedMatrix<double> b;
+  const double peak = peak_bytes_of([&] {
+    b = butterfly::mpi::factorize_entries<double>(MPI_COMM_WORLD, n, n, entry, tree, tree, options)
+            .matrix;
+  });
+  const double most = over_all(MPI_MAX, peak - static_cast<double>(b.local_bytes()));
+  if (is_first()) std::cout << most / static_cast<double>(n) << '\n';
+}
+
+void measure(const std::string& name, Index n, bool with_serial, bool solves) {
   using butterfly::ClusterTree;
   const bool is_ring = name == "ring";
   const Kernel<Complex> entry = is_ring ? ring(n).entry : fourier_integral_kernel(n);
@@ -93,6 +117,14 @@ void measure(const std::string& name, Index n, bool with_serial) {
   add("most_scalars", over_all(MPI_MAX, static_cast<double>(b.local_parameter_count())));
   add("most_entries", over_all(MPI_MAX, static_cast<double>(result.local_entries_read)));
   add("processes", over_all(MPI_SUM, 1));
+  if (solves) {
+    butterfly::SolverOptions solving;
+    solving.tolerance = 1e-6;
+    const butterfly::mpi::Solver<Complex> solver(b, solving);
+    const auto solution = solver.solve(x);
+    line << R"(, "method": ")" << solver.method() << '"';
+    add("iterations", solution.converged ? static_cast<double>(solution.iterations) : -1);
+  }
   if (with_serial) {
     butterfly::Factorization<Complex> serial;
     add("serial_build", least_time(1, [&] {
@@ -102,9 +134,7 @@ void measure(const std::string& name, Index n, bool with_serial) {
     add("serial_scalars", static_cast<double>(serial.matrix.parameter_count()));
     add("serial_entries", static_cast<double>(serial.entries_read));
   }
-  int rank = 0;
-  MPI_Comm_rank(MPI_COMM_WORLD, &rank);
-  if (rank == 0)
+  if (is_first())
     std::cout << R"({"kernel": ")" << name << R"(", "n": )" << n << line.str() << "}\n";
 }
 
@@ -125,12 +155,20 @@ int main(int argc, char** argv) {
   std::string kernel;
   Eigen::Index n = 0;
   bool with_serial = false;
-  app.add_option("kernel", kernel)->required()->check(CLI::IsMember({"fourier_integral", "ring"}));
+  bool solves = false;
+  app.add_option("kernel", kernel)
+      ->required()
+      ->check(CLI::IsMember({"fourier_integral", "ring", "trees"}));
   app.add_option("n", n)->required()->check(CLI::PositiveNumber);
   app.add_flag("--serial", with_serial, "On one process: measure the serial operator too");
+  app.add_flag("--solve", solves, "For ring: count the iterations of a solve");
   CLI11_PARSE(app, argc, argv);
   MPI_Init(&argc, &argv);
-  benchmarks::shared::measure(kernel, n, with_serial);
+  if (kernel == "trees") {
+    benchmarks::shared::measure_trees(n);
+  } else {
+    benchmarks::shared::measure(kernel, n, with_serial, solves);
+  }
   MPI_Finalize();
   return 0;
 }

@@ -17,7 +17,6 @@ FORECAST_UNKNOWNS, FORECAST_PROCESSES = 1e8, 1024
 # Assumed for the forecast, and not measured: a usual cluster's network.
 LATENCY_SECONDS, BYTES_PER_SECOND = 2e-6, 1e9
 TIMES = ("build", "apply", "serial_build", "serial_apply")
-SCALAR_BYTES = 16
 
 
 def read_runs(path: Path) -> dict[tuple[str, int, int], Run]:
@@ -50,28 +49,38 @@ def fit(runs: Sequence[Run], value: Callable[[Run], float], terms: Terms) -> Fit
 
 def fits_of(runs: Sequence[Run], kernel: str) -> dict[str, tuple[str, Fit]]:
     """For the busiest process: each quantity's formula, and its fit."""
-    power = 2 if kernel == "ring" else 1  # A butterfly at each depth, against one in all.
-    logarithm = "log² N" if kernel == "ring" else "log N"
+
+    def fitted(key: str, terms: Terms) -> Fit:
+        return fit(runs, lambda run: run[key], terms)
+
+    def abroad(n: float, p: float) -> float:
+        return (1 - 1 / p) * n / p
+
+    if kernel == "fourier_integral":  # One butterfly, with one all-to-all.
+        return {
+            "Messages": ("{:.2g} (P − 1)", fitted("most_messages", lambda _, p: [p - 1])),
+            "Bytes sent": (
+                "{:.2g} (1 − 1 / P) N / P",
+                fitted("most_bytes", lambda n, p: [abroad(n, p)]),
+            ),
+            "Scalars": (
+                "({1:.3g} log N {0:+.3g}) N / P",
+                fitted("most_scalars", lambda n, p: [n / p, log2(n) * n / p]),
+            ),
+        }
+    # Butterflies at every depth, of which all processes share those of the first log P.
     return {
         "Messages": (
-            "({:.2g} + {:.2g} log P) (P − 1)",
-            fit(runs, lambda r: r["most_messages"], lambda _, p: [p - 1, (p - 1) * log2(p)]),
+            "({1:.2g} log P {0:+.2g}) (P − 1)",
+            fitted("most_messages", lambda _, p: [p - 1, (p - 1) * log2(p)]),
         ),
         "Bytes sent": (
-            "({:.2g} + {:.2g} log P) N / P",
-            fit(runs, lambda r: r["most_bytes"], lambda n, p: [n / p, log2(p) * n / p]),
+            "({1:.2g} log² P {0:+.2g}) (1 − 1 / P) N / P",
+            fitted("most_bytes", lambda n, p: [abroad(n, p), log2(p) ** 2 * abroad(n, p)]),
         ),
         "Scalars": (
-            "({:.3g} + {:.3g} " + logarithm + ") N / P",
-            fit(runs, lambda r: r["most_scalars"], lambda n, p: [n / p, log2(n) ** power * n / p]),
-        ),
-        "Peak bytes beyond the scalars": (
-            "{:.3g} N + {:.3g} N / P + {:.2g}",
-            fit(
-                runs,
-                lambda r: r["most_memory"] - SCALAR_BYTES * r["most_scalars"],
-                lambda n, p: [n, n / p, 1],
-            ),
+            "({1:.3g} log² N {0:+.3g}) N / P",
+            fitted("most_scalars", lambda n, p: [n / p, log2(n) ** 2 * n / p]),
         ),
     }
 
@@ -110,7 +119,7 @@ def print_times(runs: dict[tuple[str, int, int], Run]) -> None:
     print_table("Two processes on two cores", header, rows)
 
 
-def print_forecast(runs: dict[tuple[str, int, int], Run]) -> None:
+def print_forecast(runs: dict[tuple[str, int, int], Run], tree_bytes: float) -> None:
     rows = []
     for kernel, n in SHOWN_SIZES.items():
         chosen = [run for key, run in runs.items() if key[0] == kernel and key[2] in (2, 4, 8, 16)]
@@ -124,6 +133,8 @@ def print_forecast(runs: dict[tuple[str, int, int], Run]) -> None:
         talk = told["Messages"] * LATENCY_SECONDS + told["Bytes sent"] / BYTES_PER_SECOND
         rows.append([kernel, "Seconds of arithmetic", "As on two processes", "", f"{work:.2g}"])
         rows.append([kernel, "Seconds of messages", "2 µs each, 1 GB/s", "", f"{talk:.2g}"])
+    trees = f"{tree_bytes * FORECAST_UNKNOWNS:.1e}"
+    rows.append(["Any", "Bytes beside the factors, in a build", f"{tree_bytes:.0f} N", "", trees])
     header = ["Kernel", "Of the busiest process", "Model", "Worst misfit", "Forecast"]
     print_table("A forecast for 10^8 unknowns on 1024 processes", header, rows)
 
@@ -132,4 +143,10 @@ def mpi(folder: Path) -> None:
     runs = read_runs(folder / "mpi.jsonl")
     print_shares(runs)
     print_times(runs)
-    print_forecast(runs)
+    solves = read_runs(folder / "mpi_solves.jsonl").values()
+    print_table(
+        "Solving with ring, to 1e-6",
+        ["Processes", "Method", "Iterations"],
+        [[run["processes"], run["method"], run["iterations"]] for run in solves],
+    )
+    print_forecast(runs, float((folder / "mpi_trees.txt").read_text()))

@@ -37,11 +37,16 @@ TEST_CASE("a bad argument on one process is refused on all", "[mpi][failure]") {
   CHECK_REJECTS(b * random_matrix<double>(own + more, 1),
                 "one for each of this process's local_cols()");
   CHECK_REJECTS(b * random_matrix<double>(own, 1 + more),
-                "X has 1 columns on one process and 2 on another");
-  CHECK_REJECTS(b * random_matrix<double>(own, more), "X has 0 columns on one process");
+                "X.cols() is 1 on one process and 2 on another");
+  CHECK_REJECTS(b * random_matrix<double>(own, more), "X.cols() is 0 on one process");
   const mpi::DistributedMatrix<double> turned = is_last_process() ? b.transpose() : b;
   CHECK_REJECTS(turned * random_matrix<double>(length(turned.local_cols()), 1),
                 "only some processes have transposed");
+  const auto times_either = [&] {
+    return is_last_process() ? (b * random_matrix<Complex>(own, 1)).rows()
+                             : (b * random_matrix<double>(own, 1)).rows();
+  };
+  CHECK_REJECTS(times_either(), "X is complex on only some");
   CHECK_REJECTS(b.scatter_cols(random_matrix<double>(63, 1)), "X has 63 rows; it must have 64");
   CHECK_REJECTS(b.gathered(static_cast<int>(more)), "root is 1 on process");
   CHECK_REJECTS(b.gathered(-1), "root is -1");
@@ -122,6 +127,21 @@ TEST_CASE("one process cancels a solve", "[mpi][failure]") {
       mpi::Solver<double>(b, options).solve(random_matrix<double>(length(b.local_rows()), 1));
   CHECK_FALSE(solution.converged);
   CHECK(solution.iterations == 0);
+}
+
+TEST_CASE("one process's progress throws at any report of a solver", "[mpi][failure]") {
+  const mpi::DistributedMatrix<double> b = covariance(600, 1e-3).shared(MPI_COMM_WORLD).matrix;
+  for (const bool least_squares : {false, true}) {
+    for (const int reports : {0, 1, 2, 15}) {
+      SolverOptions options;
+      options.least_squares = least_squares;
+      int left = is_last_process() ? reports : -1;
+      options.progress = [&](const Progress&) {
+        return left-- == 0 ? throw std::runtime_error("enough") : true;
+      };
+      CHECK_FAILS(std::runtime_error, mpi::Solver<double>(b, options), "enough");
+    }
+  }
 }
 
 TEST_CASE("the budget of entries is for all processes together", "[mpi][failure]") {

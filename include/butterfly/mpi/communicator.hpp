@@ -21,7 +21,6 @@
 #include <cstdlib>
 #include <cstring>
 #include <exception>
-#include <iomanip>
 #include <memory>
 #include <optional>
 #include <stdexcept>
@@ -116,7 +115,10 @@ class Communicator final : public Team {
   /// One call of the user's, named `function`.
   void run(const char* function, FunctionRef<void()> work) const {
     require_running(function);
-    together(work, {});
+    guard([&] {
+      work();
+      agree();
+    });
   }
 
   static void require_running(const char* function) {
@@ -138,10 +140,8 @@ class Communicator final : public Team {
   }
 
   void together(FunctionRef<void()> work, const Tracker& /*tracker*/) const override {
-    guard([&] {
-      work();
-      agree();
-    });
+    agree();  // A process that has failed before is at an outer guard, and so must all be.
+    run("mpi", work);
   }
 
   /// Goes on only if no process has failed.
@@ -308,24 +308,6 @@ class Communicator final : public Team {
   mutable std::optional<Failure> failure_;  // From when all know of it, until the guard.
   mutable std::vector<MPI_Request> requests_;
 };
-
-template <class Scalar>
-std::string scalar_name() {
-  return join(is_complex<Scalar> ? "complex " : "",
-              sizeof(RealOf<Scalar>) == 4 ? "float" : "double");
-}
-
-/// Throws std::invalid_argument unless all processes give the leader's value.
-template <class Value>
-void require_same(const Team& team, const char* function, const char* name, const Value& own) {
-  const std::string text = join(std::setprecision(15), own);
-  std::string first = text;
-  team.broadcast(first);
-  if (text != first) {
-    reject(function, name, " is ", text, " on process ", team.rank(), " and ", first,
-           " on process 0; it must be the same on all");
-  }
-}
 
 }  // namespace butterfly::detail
 BUTTERFLY_END_CONTROL_CODE

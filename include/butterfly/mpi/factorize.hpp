@@ -56,9 +56,6 @@ void require_same_request(const Team& team, const char* function, Index rows, In
   const auto same = [&](const char* name, const auto& value) {
     require_same(team, function, name, value);
   };
-  const auto words = [](const auto& value) {
-    return value ? join(std::setprecision(15), *value) : "unset";
-  };
   const auto checksum = [](const auto&... values) {
     Parcel parcel;
     parcel.put(values...);
@@ -67,11 +64,12 @@ void require_same_request(const Team& team, const char* function, Index rows, In
   same("Scalar", scalar_name<Scalar>());
   same("rows", rows);
   same("cols", cols);
-  same("options.rank", words(options.rank));
-  same("options.tolerance", words(options.tolerance));
+  same("options.rank", options.rank);
+  same("options.tolerance", options.tolerance);
+  same("options.method", to_string(options.method));
   same("options.seed", options.seed);
-  same("options.max_seconds", words(options.max_seconds));
-  same("options.sampling.max_entries", words(options.sampling.max_entries));
+  same("options.max_seconds", options.max_seconds);
+  same("options.sampling.max_entries", options.sampling.max_entries);
   same("row_tree", trees ? "given" : "left out");
   if (!trees) return;
   same("the checksum of row_tree", checksum(trees->orders.rows, trees->geometry.rows));
@@ -152,8 +150,8 @@ namespace mpi {
 /// keeps its share. The first process searches for the trees.
 ///
 /// Every process's `entry` must give the same matrix, and must not communicate. The arguments must
-/// be the same on all, but for `threads`, `concurrent_entries` and `progress`. If anything throws
-/// on one process, the call throws on all, and if one cancels, all do.
+/// be the same on all, but for those that docs/mpi.md lists. If anything throws on one process, the
+/// call throws on all, and if one cancels, all do.
 template <class Scalar, class Callback>
 Factorization<Scalar> factorize_entries(MPI_Comm comm, Index rows, Index cols, Callback&& entry,
                                         const Options& options = {}) {

@@ -10,9 +10,6 @@
 
 #include <algorithm>
 #include <cstdint>
-#include <limits>
-#include <stdexcept>
-#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -192,10 +189,7 @@ class Linker {
       for (Index s = 1; s <= length(part.stages); s += 2) firsts[part.run_before(s)] += width;
       width *= 2;
     }
-    if (width > std::numeric_limits<int>::max())
-      throw std::runtime_error(
-          "butterfly::mpi: one process's part of the operator has over 2^31 positions; it must be "
-          "shared by more processes");
+    require_numbers_for(static_cast<double>(width));
     for (Run& run : runs_) run.local_first = static_cast<Index>(firsts[run.number]);
     return static_cast<Index>(width);
   }

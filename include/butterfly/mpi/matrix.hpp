@@ -7,6 +7,7 @@
 
 #include "butterfly/mpi/merging.hpp"
 #include "butterfly/mpi/product.hpp"
+#include "butterfly/mpi/sameness.hpp"
 #include "butterfly/mpi/vectors.hpp"
 
 namespace butterfly {
@@ -104,7 +105,7 @@ class BUTTERFLY_DETAIL_ALIGNMENT_TAG DistributedMatrix {
           [&](detail::View<Value> from, detail::StridedView<Value> to) {
             detail::multiply_views<Scalar>(
                 from, to, [&](detail::View<Scalar> in, detail::StridedView<Scalar> out) {
-                  form_->apply(variant_, in, out, threads);
+                  form_->apply(variant_, in, out, threads, !std::is_same_v<Value, Scalar>);
                 });
           });
     });

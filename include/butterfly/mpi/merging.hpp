@@ -6,7 +6,6 @@
 #pragma once
 
 #include <algorithm>
-#include <limits>
 #include <optional>
 #include <stdexcept>
 #include <utility>
@@ -57,9 +56,7 @@ class PartMerger {
     for (Index run = 0; run < length(parts[0].runs); ++run) {
       double end = edges_.back();
       for (const Part<Scalar>& part : parts) end += part.runs[run].count;
-      if (end > std::numeric_limits<int>::max())
-        throw std::runtime_error(
-            "butterfly::mpi: the operator has over 2^31 positions, which are too many to gather");
+      require_numbers_for(end);
       edges_.push_back(static_cast<Index>(end));
     }
   }

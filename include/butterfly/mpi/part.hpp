@@ -141,14 +141,8 @@ std::optional<Part<Field>> inverse_transpose(Part<Field> part) {
     for (ProgramStep<Field>& step : stage.steps) {
       for (const Block& block : step.factor.blocks) {
         const Index n = block.cols;
-        Field* const values = step.factor.values_of(block);
-        both.resize(n, 2 * n);
-        for (Index k = 0; k < n * n; ++k) {
-          both(k) = values[k];
-          both(n * n + k) = k / n == k % n ? 1 : 0;
-        }
-        if (!invert_beside(both, 4 * epsilon<Field>)) return std::nullopt;
-        for (Index k = 0; k < n * n; ++k) values[k] = both(k / n, n + k % n);
+        if (!invert_and_transpose<Field>({step.factor.values_of(block), n, n, 1, n}, both))
+          return std::nullopt;
       }
     }
   }

@@ -2,9 +2,8 @@
 //
 // As on one process, each is tried on a few iterations, and the best stays (solve/plan.hpp). The
 // serial solver's factorizations serve in two ways. Each process takes that of its own diagonal
-// block of a hierarchical form, which is block Jacobi. And where nothing else converges, an
-// operator that is small enough for a dense LU is gathered, and gets whatever it would get on one
-// process.
+// block of a hierarchical form, which is block Jacobi. And where nothing else converges, a small
+// operator is gathered, and gets whatever it would get on one process.
 #pragma once
 
 #include <memory>
@@ -42,6 +41,8 @@ class SharedPlanner {
 
  private:
   static constexpr double quick = 20;
+  /// Its factorization may take eight times as much, which is what the serial solver allows itself.
+  static constexpr double most_gathered_bytes = 0x1p28;
 
   /// A serial operator with the plan that it gets.
   struct Planned {
@@ -72,7 +73,10 @@ class SharedPlanner {
     const Index side = std::min(system_.rows, system_.cols);
     const bool is_tiny = std::max(system_.rows, system_.cols) <= largest_factored_at_once;
     if (!is_tiny && is_any_quick()) return;
-    if (!is_tiny && (!convergence_.is_slow() || side > largest_dense_side)) return;
+    const bool is_small = side <= largest_dense_side ||
+                          (part_.kind == PartKind::hierarchical &&
+                           team_.sum(static_cast<double>(part_.bytes())) <= most_gathered_bytes);
+    if (!is_tiny && !(convergence_.is_slow() && is_small)) return;
     SolverPlan<Field> plan;
     step([&] { plan = gathered_plan(); });
     best_ = std::move(plan);

@@ -36,30 +36,41 @@ class PartProduct {
   const std::shared_ptr<const Communicator>& shared_team() const { return team_; }
   const Part<Scalar>& part() const { return part_; }
 
-  /// X and Y are this process's rows, and do not overlap. Throws nothing after its last message.
-  void apply(Variant variant, View<Scalar> x, StridedView<Scalar> y, int threads) const {
+  /// X and Y are this process's rows, and do not overlap. `is_half` tells that they are the real or
+  /// the imaginary parts of the user's. Throws nothing after its last message.
+  void apply(Variant variant, View<Scalar> x, StridedView<Scalar> y, int threads,
+             bool is_half = false) const {
     threads = team_->threads_for(threads);
-    const auto agree = [&] {
-      const auto [least, most] =
-          team_->range_of(2 * static_cast<double>(x.cols) + (variant.transposed ? 1 : 0));
-      if (least == most) return;
-      const auto fewest = static_cast<Index>(least / 2);
-      if (fewest == static_cast<Index>(most / 2))
-        reject("mpi::DistributedMatrix::apply",
-               "only some processes have transposed the operator; it must be the same on all");
-      reject("mpi::DistributedMatrix::apply", "X has ", fewest, " columns on one process and ",
-             static_cast<Index>(most / 2), " on another; it must have as many on all");
-    };
-    if (x.cols == 0) return agree();
+    if (x.cols == 0) return agree_on(variant, is_half, 0);
     // The panels go one by one, since only one thread may send.
     const Passage passage{nullptr, nullptr, variant, part_.width + in_flight_, 0};
     apply_in_batches(passage, x, y, 1, [&](auto kernel, auto* z, int /*threads*/) {
-      agree();
+      agree_on(variant, is_half, x.cols);
       return this->template run<decltype(kernel)>(variant.transposed, z, threads);
     });
   }
 
  private:
+  /// In the one reduction that also tells of a failure.
+  void agree_on(Variant variant, bool is_half, Index columns) const {
+    const char* const function = "mpi::DistributedMatrix::apply";
+    constexpr double variants = 8;
+    const int own = (variant.transposed ? 1 : 0) +
+                    (variant.conjugated && is_complex<Scalar> ? 2 : 0) + (is_half ? 4 : 0);
+    const auto [least, most] = team_->range_of(variants * static_cast<double>(columns) + own);
+    const auto fewest = static_cast<Index>(least / variants);
+    const auto widest = static_cast<Index>(most / variants);
+    if (fewest != widest)
+      reject(function, "X.cols() is ", fewest, " on one process and ", widest,
+             " on another; it must be the same on all");
+    if (most - least >= 4)
+      reject(function, "X is complex on only some processes; it must have one type on all");
+    if (least != most)
+      reject(function,
+             "only some processes have transposed or conjugated the operator; it must be the same "
+             "on all");
+  }
+
   static Index value_count(const std::vector<Route>& routes) {
     Index count = 0;
     for (const Route& route : routes) count += length(route.positions);

@@ -20,8 +20,7 @@ std::shared_ptr<const PreparedSolver<Field>> prepared_on_all(const SharedProduct
   const char* const function = "mpi::Solver";
   const Communicator& team = product->team();
   const Part<Field>& part = product->part();
-  require_same(team, function, "options.tolerance",
-               options.tolerance ? join(*options.tolerance) : "unset");
+  require_same(team, function, "options.tolerance", options.tolerance);
   require_same(team, function, "options.max_iterations", options.max_iterations);
   require_same(team, function, "options.least_squares", options.least_squares);
   require_same(team, function, "options.damping", options.damping);

@@ -34,7 +34,8 @@ class SharedSource final : public CallbackSource<Scalar>, private Team {
       : Base(rows, cols, callback, budget, options),
         Team(all->rank(), all->size()),
         all_(all),
-        options_(options) {}
+        options_(options),
+        budget_entries_(static_cast<double>(budget.entries)) {}
 
   const Team& team() const override { return is_leading_ ? alone() : *this; }
 
@@ -91,7 +92,11 @@ class SharedSource final : public CallbackSource<Scalar>, private Team {
   void from_leader(Parcel& parcel) const override { all_->from_leader(parcel); }
 
   void together(FunctionRef<void()> work, const Tracker& tracker) const override {
-    share_budget(size());
+    // The default budget only guards against a futile search, so uneven work may overdraw it. But
+    // not if it is also to pay for reading the whole matrix.
+    constexpr int overdraft = 3;
+    const bool is_strict = options_.sampling.max_entries || this->entry_count() <= budget_entries_;
+    share_budget(is_strict ? size() : size() / overdraft);
     run_and_settle(
         [&] {
           tracker.report();  // For a process that has nothing else to do.
@@ -213,6 +218,7 @@ class SharedSource final : public CallbackSource<Scalar>, private Team {
 
   std::shared_ptr<const Communicator> all_;
   const Options& options_;
+  double budget_entries_;
   std::thread::id caller_ = std::this_thread::get_id();
   mutable std::atomic<std::int64_t> own_entries_{0};
   mutable bool is_leading_ = false;

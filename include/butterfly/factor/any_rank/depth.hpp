@@ -53,7 +53,7 @@ DepthChoice cheapest_depth(const Team& team, const EntrySource<Field>& source, c
   double first = least;
   Submatrix<Field> block;
   Index turn = random.fork(0).below(team.size());
-  for (int depth = deepest; depth >= std::min(team.shared_depth(), deepest); --depth) {
+  for (int depth = deepest; depth >= std::min(ceil_log2(team.size()), deepest); --depth) {
     const auto some = [&](bool of_rows, int below) {
       const Span span = node(of_rows, below, random.below(power_of_two(below)));
       return stratified_sample(of_rows ? trees.rows : trees.cols, span, side, random);

@@ -243,6 +243,7 @@ class SkeletonSweep {
     if (team_.all(std::all_of(skeletons_.begin(), skeletons_.end(), is_whole))) return std::nullopt;
     BlockFactor<Field> factor(edges_.back().back(), true);
     edges_.push_back(team_.edges(own_ranks()));
+    require_numbers_for(static_cast<double>(edges_.back().back()));
     factor.rows = edges_.back()[team_.rank()];
     Indices numbers;
     for (const Skeleton& s : skeletons_) {

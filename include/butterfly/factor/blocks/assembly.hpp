@@ -94,6 +94,7 @@ class Assembly {
   }
 
   SharedProgram<Field> program(const Orders& trees, const Team& team) && {
+    require_numbers_for(static_cast<double>(width_));
     BlockProgram<Field>& result = shared_.program = {trees.cols, trees.rows, width_, {}};
     inner_.resize(saturated(team.largest(static_cast<double>(inner_.size()))), {0, true});
     const auto add = [&](BlockFactor<Field>& factor, bool transposed) {

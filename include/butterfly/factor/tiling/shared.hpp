@@ -152,6 +152,7 @@ class SharedTiling {
     const Indices& cols = trees_.levels[l].column_children;
     const Span down = parents(l);
     const Span across = merged(l);
+    require_numbers_for(product_of(row_count(l + 1), column_count(l + 1)));
     BlockFactor<Field> factor(row_count(l) * column_count(l), false);
     const auto for_each_block = [&](FunctionRef<void(Index, Index)> use) {
       for (Index k = 0; k < down.count * across.count; ++k)

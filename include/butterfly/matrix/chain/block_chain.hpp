@@ -3,6 +3,8 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <limits>
+#include <stdexcept>
 #include <vector>
 
 #include "butterfly/detail/scalar.hpp"
@@ -10,6 +12,14 @@
 #include "butterfly/detail/unset_vector.hpp"
 
 namespace butterfly::detail {
+
+/// Throws std::length_error for a working vector that a Slice cannot number.
+inline void require_numbers_for(double positions) {
+  if (positions > std::numeric_limits<int>::max())
+    throw std::length_error(
+        "butterfly: the operator's working vector has over 2^31 positions; the matrix must be "
+        "smaller, or the tolerance looser");
+}
 
 /// Evenly spaced indices.
 struct Slice {

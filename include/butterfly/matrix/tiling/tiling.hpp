@@ -51,28 +51,37 @@ bool invert_beside(Matrix<Field>& both, double precision) {
   return true;
 }
 
+/// Replaces a square block by its inverse transpose, with `both` as room. Returns false if it is
+/// singular to working precision.
+template <class Scalar>
+bool invert_and_transpose(StridedView<Scalar> block, Matrix<Wide<Scalar>>& both) {
+  const Index n = block.rows;
+  if (both.rows() != n) both = Matrix<Wide<Scalar>>(n, 2 * n);
+  for (Index k = 0; k < n * n; ++k) {
+    both(k) = block(k % n, k / n);
+    both(n * n + k) = k / n == k % n ? 1 : 0;
+  }
+  if (!invert_beside(both, 4 * epsilon<Scalar>)) return false;
+  for (Index k = 0; k < n * n; ++k) block(k / n, k % n) = static_cast<Scalar>(both(n * n + k));
+  return true;
+}
+
 /// Of a tiling with square blocks. Throws std::domain_error when one is singular to working
 /// precision.
 template <class Scalar>
 Tiling<Scalar> inverse_transpose(Tiling<Scalar> tiling) {
+  Matrix<Wide<Scalar>> both;
   for (Index l = 0; l < length(tiling.stages); ++l) {
     Matrix<Scalar>& stage = tiling.stages[l];
     const Index radix = tiling.trees.levels[l].row_children[1];
-    Matrix<Wide<Scalar>> both(radix, 2 * radix);
     for (Index r = 0; r < stage.cols(); r += radix) {
       for (Index c = 0; c < stage.rows(); c += radix) {
-        for (Index k = 0; k < radix * radix; ++k) {
-          both(k) = stage(c + k / radix, r + k % radix);
-          both(radix * radix + k) = k / radix == k % radix ? 1 : 0;
-        }
-        if (!invert_beside(both, 4 * epsilon<Scalar>)) {
+        if (!invert_and_transpose<Scalar>({&stage(c, r), radix, radix, stage.rows(), 1}, both)) {
           throw std::domain_error(
               join("butterfly::ButterflyMatrix::solve: a block of factor(",
                    length(tiling.stages) - 1 - l,
                    ") is singular to working precision; all must be invertible"));
         }
-        for (Index k = 0; k < radix * radix; ++k)
-          stage(c + k % radix, r + k / radix) = static_cast<Scalar>(both(radix * radix + k));
       }
     }
   }
