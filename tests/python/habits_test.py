@@ -116,7 +116,7 @@ def test_fill_runs_on_the_callers_thread_and_its_exception_ends_the_work(concurr
         return np.cos(np.outer(rows, cols))
 
     with pytest.raises(KeyboardInterrupt):
-        bf.factorize_entries((2**14, 2**14), fill, float, concurrent_entries=concurrent)
+        bf.factorize_entries((2**16, 2**16), fill, float, concurrent_entries=concurrent)
     for thread in set(threading.enumerate()) - before:
         if not isinstance(thread, threading._DummyThread):
             thread.join(30)

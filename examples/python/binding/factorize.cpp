@@ -81,6 +81,19 @@ butterfly::Factorization<Scalar> relayed(Index rows, Index cols, const Fill<Scal
   return std::move(*result);
 }
 
+/// Whether a second may pass with no report and no call of `fill`, as it can in a matrix that is
+/// read whole, or has very large factors. Elsewhere a relay would only add its microseconds to each
+/// call.
+inline bool has_long_steps(Index rows, Index cols, const Options& options) {
+  constexpr Index largest_quick_side = 20000;  // A kernel in space took 1.2 s for a step at 50000.
+  constexpr double usual_entries_per_line = 4096;  // See SamplingOptions.
+  const auto m = static_cast<double>(rows);
+  const auto n = static_cast<double>(cols);
+  const auto& most = options.sampling.max_entries;
+  return std::max(rows, cols) > largest_quick_side ||
+         m * n <= (most ? static_cast<double>(*most) : usual_entries_per_line * (m + n));
+}
+
 /// fill(rows, cols) gets the bytes of two lists of indices, which are the quickest to hand over,
 /// and returns a block of their sizes and of that type.
 inline nb::dict factorize_entries(Index rows, Index cols, char code, nb::handle fill,
@@ -98,8 +111,9 @@ inline nb::dict factorize_entries(Index rows, Index cols, char code, nb::handle 
       });
     };
     return as_dict(without_gil([&] {
-      return (options.concurrent_entries ? from_entries<Scalar> : relayed<Scalar>)(rows, cols, read,
-                                                                                   trees, options);
+      const bool is_relayed = !options.concurrent_entries && has_long_steps(rows, cols, options);
+      return (is_relayed ? relayed<Scalar> : from_entries<Scalar>)(rows, cols, read, trees,
+                                                                   options);
     }));
   });
 }

@@ -109,7 +109,7 @@ def factorize_entries(
         scalar = _arrays.nearest_scalar_type(_arrays.block_from_fill(first, (1, 1)).dtype)
     read = _reader(fill, scalar)
     work = partial(_core.factorize_entries, rows, cols, scalar.char, read, trees, settings)
-    # Where `fill` must stay on this thread, the compiled module starts the other one.
+    # Where `fill` must stay on this thread, the compiled module starts another if need be.
     fields = watched(work, options.get("progress"), bool(options.get("concurrent_entries")))
     return factorization(fields, (row_tree, column_tree))
 
