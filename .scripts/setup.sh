@@ -82,9 +82,10 @@ build() {
   fi
 }
 
-# build_for_tests TARGET. With no build type, Eigen's assertions stay on.
+# build_for_tests TARGET CMAKE_OPTION...: with no build type, Eigen's assertions stay on.
 build_for_tests() {
-  build tests "$1" -DBUTTERFLY_BUILD_TESTS=ON -DCMAKE_CXX_FLAGS=-O1 -DBUTTERFLY_WERROR="${CI:-OFF}"
+  build tests "$1" -DBUTTERFLY_BUILD_TESTS=ON -DCMAKE_CXX_FLAGS=-O1 -DBUTTERFLY_WERROR="${CI:-OFF}" \
+    "${@:2}"
 }
 
 # on_processes COUNT PROGRAM...: with Open MPI, on this machine alone. Containers often run as root,

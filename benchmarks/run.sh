@@ -25,7 +25,7 @@ cd "$root/build/results"
 
 build_program() {
   build benchmarks "$1_benchmark" -DBUTTERFLY_BUILD_BENCHMARKS=ON -DBUTTERFLY_NATIVE=ON \
-    -DCMAKE_BUILD_TYPE=Release -DCMAKE_CXX_FLAGS_RELEASE='-O2 -DNDEBUG'
+    -DCMAKE_BUILD_TYPE=Release -DCMAKE_CXX_FLAGS_RELEASE='-O2 -DNDEBUG' "${@:2}"
 }
 
 # program NAME ARGUMENT...
@@ -60,7 +60,7 @@ run_from_python() {
 run_on_processes() {
   local kernel size other count program=../benchmarks/bin/mpi_benchmark
   install_missing libopenmpi-dev openmpi-bin
-  build_program mpi
+  build_program mpi -U 'MPI*' # CMake may remember that it found none.
   for kernel in fourier_integral:65536:16384 ring:16384:65536; do
     IFS=: read -r kernel size other <<<"$kernel"
     for _ in 1 2 3; do

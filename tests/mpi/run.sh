@@ -5,7 +5,7 @@ set -euo pipefail
 source "$(dirname "$0")/../../.scripts/setup.sh"
 
 install_missing g++ make cmake libeigen3-dev libspectra-dev catch2 libopenmpi-dev openmpi-bin
-build_for_tests mpi_programs
+build_for_tests mpi_programs -U 'MPI*' # CMake may remember that it found none.
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
