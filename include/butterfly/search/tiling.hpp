@@ -148,11 +148,12 @@ Orders exact_trees(const EntrySource<Field>& source, Rules rules, bool is_thorou
 }
 
 /// Whether the powers of a matrix in memory may show what its entries hide. Under a tolerance, one
-/// that is mostly zero is left to the sparse form.
+/// with zeros is left to the other forms: it is mostly a kernel that decays, and pays for all
+/// powers.
 template <class Scalar>
 bool is_worth_powering(const MatrixSource<Scalar>& source, const Goal& goal, Random random) {
   constexpr Index sampled_columns = 8;
-  constexpr double least_nonzero = 0.1;
+  constexpr double least_nonzero = 0.99;
   const View<Scalar> a = *source.in_memory();
   const auto is_smooth = [](Index side) {
     return side > 1 && prime_factors(side).back() <= largest_plain_radix;
@@ -163,7 +164,8 @@ bool is_worth_powering(const MatrixSource<Scalar>& source, const Goal& goal, Ran
   if (!goal.tolerance) return true;
   Index nonzero = 0;
   for (const Index j : stratified_indices(a.cols, sampled_columns, random)) {
-    for (Index i = 0; i < a.rows; ++i) nonzero += a(i, j) != Scalar{0} ? 1 : 0;
+    for (Index i = 0; i < a.rows; ++i)
+      nonzero += largest_part(a(i, j)) * source.scale() > rounding_error<Scalar> ? 1 : 0;
   }
   return ratio(nonzero, a.rows * std::min(a.cols, sampled_columns)) >= least_nonzero;
 }
