@@ -133,6 +133,17 @@ TEST_CASE("awkward points and blocks of zeros work", "[blocks]") {
   }
 }
 
+TEST_CASE("the edge of a kernel's support is not sampled away", "[blocks]") {
+  const auto wendland = [](double r) -> Complex {
+    return std::pow(std::max(0.0, 1 - 7 * r), 4) * (1 + 28 * r);
+  };
+  const Eigen::MatrixXd points = scattered_points(1800, 2);
+  const PointMatrix<double> m(points, points, wendland);
+  Options options = m.sampling(1e-6);
+  for (options.seed = 0; options.seed < 3; ++options.seed)
+    m.check_hierarchical(m.with_points(options));
+}
+
 TEST_CASE("a sparse fringe and a rare second kind of points are not sampled away", "[blocks]") {
   const auto normal = random_matrix<double>(1800, 2);
   const PointMatrix<double> uneven(normal, normal, matern_kernel);

@@ -69,6 +69,17 @@ void keep_rare_lines(Columns<Field>& sample, double allowed) {
   sample.append_rows(view_of(rows));
 }
 
+/// Of a kernel that dies out near the node, as its `certain` entries show.
+template <class Field>
+FarSample lines_in_reach(const FarField& far_field, const Matrix<Field>& certain, double allowed) {
+  constexpr double negligible = 0.01;  // Some dozens of such lines still leave room for the fit.
+  std::vector<double> energies(certain.rows(), 0.0);
+  for (Index j = 0; j < certain.cols(); ++j) {
+    for (Index i = 0; i < certain.rows(); ++i) energies[i] += squared(certain(i, j));
+  }
+  return far_field.within_reach([&](Index i) { return energies[i] > negligible * allowed; });
+}
+
 /// Of the weighted lines.
 template <class Field>
 NodeSkeleton<Field> node_skeleton(SourceLines<Field> lines, const ActiveLines& active, Span span,
@@ -84,6 +95,8 @@ NodeSkeleton<Field> node_skeleton(SourceLines<Field> lines, const ActiveLines& a
   if (m == 0) return skeleton;
   const Matrix<Field> certain = weighted_entries(lines, active, span, far_field.certain(), 1);
   const double certain_energy = residual_of(certain, 0, skeleton.order, skeleton.values).energy;
+  const Matrix<Field> reached = weighted_entries(
+      lines, active, span, lines_in_reach(far_field, certain, leeway.with(certain_energy)), 1);
   Columns<Field> remote(0, m);
   Index drawn = 0;  // The sums of squares of `remote` estimate so many times the true ones.
   for (Index wanted = m + oversampling;; wanted = drawn) {
@@ -108,6 +121,7 @@ NodeSkeleton<Field> node_skeleton(SourceLines<Field> lines, const ActiveLines& a
     const Field unbias = 1 / std::sqrt(static_cast<double>(drawn));
     for (Index j = 0; j < m; ++j) set_multiple(sample[j], unbias, sample[j], sample.padded());
     sample.append_rows(view_of(certain));
+    if (!is_whole && reached.rows() > 0) sample.append_rows(view_of(reached));
     if (!is_whole) keep_rare_lines(sample, allowed);
     skeleton.rank = decompose(std::move(sample), allowed, m, skeleton.order, skeleton.values);
     if (is_whole || skeleton.rank == m || fits_within(nearly_agrees)) break;

@@ -14,6 +14,8 @@
 //    than the kernel reaches, so that none stands for another.
 // 4. Of the draws from the others, a share is uniform. The rest go by a line's place in the order
 //    of distance, which means the same in any dimension, and at any density.
+// 5. Where the lines of steps 2 and 3 show that the kernel dies out nearby, read all up to there.
+//    At the edge of a support, each line reaches another part of the node.
 //
 // Weights undo the chances, so a sum of squares over the sample estimates the one over the whole
 // far field.
@@ -24,12 +26,14 @@
 #include <limits>
 #include <vector>
 
+#include "butterfly/detail/function_ref.hpp"
 #include "butterfly/factor/blocks/active_lines.hpp"
 #include "butterfly/factor/blocks/partition.hpp"
 
 namespace butterfly::detail {
 
 struct FarSample {
+  Indices lines;    ///< Among the active ones.
   Indices indices;  ///< The user's.
   std::vector<double> weights;
 };
@@ -94,6 +98,29 @@ class FarField {
   const FarSample& certain() const { return certain_; }
   Index remote_count() const { return remote_count_; }
 
+  /// The other lines up to where the kernel has died out, as told by which of the certain ones
+  /// matter. None if they are too many. They may still be drawn.
+  BUTTERFLY_OUTLINE FarSample within_reach(FunctionRef<bool(Index)> matters) const {
+    // For each of the node's own lines. Three times as many mended no further fit.
+    constexpr Index most_each = 32;
+    constexpr Index looked_at_each = 8;  // Twice the reach holds so many times more, in a volume.
+    const Index most = most_each * own_.spans[node_].count;
+    const double reach = reach_of(matters);
+    Indices candidates;
+    for (Index k = 0; k < length(strata_) && reach > 0; ++k) {
+      if (distances_[k] > 2 * reach) continue;  // A stratum's radius is at most half its distance.
+      const auto [first, count] = strata_[k].span;
+      if (length(candidates) + count > looked_at_each * most) return {};
+      for (Index line = first; line < first + count; ++line) candidates.push_back(line);
+    }
+    FarSample sample;
+    for (const Index line : candidates) {
+      if (distance_of(line) < reach) take(line, 1, sample);
+      if (length(sample.lines) > most) return {};
+    }
+    return sample;
+  }
+
   /// About `wanted` of the other lines, or all of them if that is their number.
   BUTTERFLY_OUTLINE FarSample draw(Index wanted, Random& random) const {
     constexpr double uniform_share = 0.35;
@@ -128,6 +155,7 @@ class FarField {
   };
 
   void take(Index line, double chance, FarSample& sample) const {
+    sample.lines.push_back(line);
     sample.indices.push_back(other_.lines.indices[line]);
     sample.weights.push_back(other_.lines.weights[line] / std::sqrt(chance));
   }
@@ -143,6 +171,23 @@ class FarField {
           least, squared_distance(point, balls.point(own_.lines.places[k]), balls.dimension()));
     }
     return std::sqrt(least);
+  }
+
+  /// The distance of the first certain line beyond all that matter, or zero if there is none.
+  double reach_of(FunctionRef<bool(Index)> matters) const {
+    std::vector<double> dead;
+    for (Index k = 0; k < length(certain_.lines); ++k) {
+      if (!matters(k)) dead.push_back(distance_of(certain_.lines[k]));
+    }
+    double live = 0;
+    for (Index k = 0; k < length(certain_.lines) && !dead.empty(); ++k) {
+      if (matters(k)) live = std::max(live, distance_of(certain_.lines[k]));
+    }
+    double reach = 0;
+    for (const double distance : dead) {
+      if (distance > live && (reach == 0 || distance < reach)) reach = distance;
+    }
+    return reach;
   }
 
   /// The active lines of the other tree's node `number` at depth d.
