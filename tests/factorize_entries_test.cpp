@@ -1,6 +1,7 @@
 #include <butterfly/butterfly.hpp>
 #include <thread>
 
+#include "support/point_kernels.hpp"
 #include "support/testing.hpp"
 
 namespace {
@@ -98,6 +99,15 @@ TEST_CASE("a shuffled smooth kernel is stored nearly as well as in its natural o
     const auto known = from_entries(a, rows, cols, sampling_within(1e-3));
     CHECK(detail::ratio(found.matrix.parameter_count(), known.matrix.parameter_count()) < 1.2);
   }
+}
+
+TEST_CASE("a low rank on points in a plane takes few entries", "[entries]") {
+  const Eigen::MatrixXd points = scattered_points(2000, 2);
+  const PointMatrix<double> p(points, points, [](double r) -> Complex { return 1 + r * r; });
+  const Factorization<double> result = p.with_points(p.sampling(1e-7));
+  CHECK(result.status == Status::ok);
+  CHECK(p.error_of(result.matrix) <= 1e-7);
+  CHECK(p.share_of(result.entries_read) <= 0.15);
 }
 
 TEST_CASE("small and zero matrices work from entries", "[entries]") {

@@ -38,6 +38,9 @@ void factor_any_rank_from_samples(const Request<Scalar>& request, const Orders& 
                                      {leeway, rounding_share<Scalar>}, depth_rule, random);
     rank = choice.rank.value_or(0);
     rules.depth = choice.depth;
+    // A low rank gets wide blocks, and as many rows as those have columns would be all entries.
+    constexpr Index rows_per_rank = 8;  // A block that is unlike the probes may have a higher rank.
+    if (choice.rank) rules.most_first_rows = rows_per_rank * (rank + 2);
     // The order of a tree in a plane jumps now and then, which a few checked blocks may miss.
     if (!request.geometry.rows || request.geometry.rows->dimension == 1)
       rules.rank_along_a_line = rank;
