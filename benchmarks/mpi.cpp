@@ -79,7 +79,37 @@ void measure_trees(Index n) {
   if (is_first()) std::cout << most / static_cast<double>(n) << '\n';
 }
 
-void measure(const std::string& name, Index n, bool with_serial, bool solves) {
+/// The solver's set-up, and one solve to 1e-6.
+template <class Scalar>
+void measure_solve(const std::string& name, const PointKernel<Scalar>& kernel) {
+  const Index n = kernel.rows.rows();
+  const auto tree = butterfly::ClusterTree::from_points(kernel.rows);
+  butterfly::Options options;
+  options.tolerance = 1e-6;
+  options.threads = 1;
+  const auto result = butterfly::mpi::factorize_entries<Scalar>(MPI_COMM_WORLD, n, n, kernel.entry,
+                                                                tree, tree, options);
+  const std::vector<Index>& rows = result.matrix.local_rows();
+  Eigen::VectorX<Scalar> right(rows.size());
+  for (Index k = 0; k < right.size(); ++k) right[k] = random_entry(rows[k]).real();
+  butterfly::SolverOptions solving;
+  solving.tolerance = 1e-6;
+  solving.threads = 1;
+  std::optional<butterfly::mpi::Solver<Scalar>> solver;
+  const double set_up = least_time(1, [&] { solver.emplace(result.matrix, solving); });
+  Index iterations = 0;
+  const double seconds = least_time(3, [&] {
+    const auto solution = solver->solve(right);
+    iterations = solution.converged ? solution.iterations : -1;
+  });
+  const double processes = over_all(MPI_SUM, 1);
+  if (!is_first()) return;
+  std::cout << R"({"kernel": ")" << name << R"(", "n": )" << n << R"(, "processes": )" << processes
+            << R"(, "method": ")" << solver->method() << R"(", "iterations": )" << iterations
+            << R"(, "set_up": )" << set_up << R"(, "solve": )" << seconds << "}\n";
+}
+
+void measure(const std::string& name, Index n, bool with_serial) {
   using butterfly::ClusterTree;
   const bool is_ring = name == "ring";
   const Kernel<Complex> entry = is_ring ? ring(n).entry : fourier_integral_kernel(n);
@@ -117,14 +147,6 @@ void measure(const std::string& name, Index n, bool with_serial, bool solves) {
   add("most_scalars", over_all(MPI_MAX, static_cast<double>(b.local_parameter_count())));
   add("most_entries", over_all(MPI_MAX, static_cast<double>(result.local_entries_read)));
   add("processes", over_all(MPI_SUM, 1));
-  if (solves) {
-    butterfly::SolverOptions solving;
-    solving.tolerance = 1e-6;
-    const butterfly::mpi::Solver<Complex> solver(b, solving);
-    const auto solution = solver.solve(x);
-    line << R"(, "method": ")" << solver.method() << '"';
-    add("iterations", solution.converged ? static_cast<double>(solution.iterations) : -1);
-  }
   if (with_serial) {
     butterfly::Factorization<Complex> serial;
     add("serial_build", least_time(1, [&] {
@@ -158,16 +180,20 @@ int main(int argc, char** argv) {
   bool solves = false;
   app.add_option("kernel", kernel)
       ->required()
-      ->check(CLI::IsMember({"fourier_integral", "ring", "trees"}));
+      ->check(CLI::IsMember({"fourier_integral", "ring", "matern", "trees"}));
   app.add_option("n", n)->required()->check(CLI::PositiveNumber);
   app.add_flag("--serial", with_serial, "On one process: measure the serial operator too");
-  app.add_flag("--solve", solves, "For ring: count the iterations of a solve");
+  app.add_flag("--solve", solves, "For ring: measure a solve, as matern always does");
   CLI11_PARSE(app, argc, argv);
   MPI_Init(&argc, &argv);
   if (kernel == "trees") {
     benchmarks::shared::measure_trees(n);
+  } else if (kernel == "matern") {
+    benchmarks::shared::measure_solve(kernel, benchmarks::matern(n));
+  } else if (kernel == "ring" && solves) {
+    benchmarks::shared::measure_solve(kernel, benchmarks::ring(n));
   } else {
-    benchmarks::shared::measure(kernel, n, with_serial, solves);
+    benchmarks::shared::measure(kernel, n, with_serial);
   }
   MPI_Finalize();
   return 0;

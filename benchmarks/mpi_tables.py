@@ -143,10 +143,13 @@ def mpi(folder: Path) -> None:
     runs = read_runs(folder / "mpi.jsonl")
     print_shares(runs)
     print_times(runs)
-    solves = read_runs(folder / "mpi_solves.jsonl").values()
+    solves = read_runs(folder / "mpi_solves.jsonl")
     print_table(
-        "Solving with ring, to 1e-6",
-        ["Processes", "Method", "Iterations"],
-        [[run["processes"], run["method"], run["iterations"]] for run in solves],
+        "Solving at N = 16384, to 1e-6",
+        ["Kernel", "P", "Method", "Iterations", "Set-up, s", "One solve, s"],
+        [
+            [kernel, processes, run["method"], run["iterations"], run["set_up"], run["solve"]]
+            for (kernel, _, processes), run in solves.items()
+        ],
     )
     print_forecast(runs, float((folder / "mpi_trees.txt").read_text()))

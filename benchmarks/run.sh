@@ -70,7 +70,9 @@ run_on_processes() {
     for count in 3 4 8 16; do on_processes "$count" "$program" "$kernel" "$size"; done
     for count in 2 4 8 16; do on_processes "$count" "$program" "$kernel" "$other"; done
   done >mpi.jsonl
-  for count in 1 2 4 16; do on_processes "$count" "$program" ring 16384 --solve; done >mpi_solves.jsonl
+  for kernel in ring matern; do
+    for count in 1 2 4 16; do on_processes "$count" "$program" "$kernel" 16384 --solve; done
+  done >mpi_solves.jsonl
   on_processes 16 "$program" trees 1048576 >mpi_trees.txt
 }
 

@@ -31,6 +31,8 @@ void check_result(MPI_Comm comm, const mpi::Factorization<Scalar>& result, const
   CHECK(over_all(comm, MPI_SUM, b.local_parameter_count()) == b.parameter_count());
   CHECK_THAT(result.summary(),
              BUTTERFLY_CONTAINS(detail::join("processes:       ", size_of(comm), ",")));
+  CHECK_THAT(result.summary(),
+             BUTTERFLY_CONTAINS(detail::join("storage:         ", b.bytes(), " bytes")));
   const int root = size_of(comm) - 1;
   const ButterflyMatrix<Scalar> whole = b.adjoint().gathered(root);
   if (rank_in(comm) != root) {
@@ -79,6 +81,19 @@ TEST_CASE("the processes share a butterfly within a tolerance", "[mpi]") {
 TEST_CASE("the processes share a hierarchical form", "[mpi]") {
   check_shared(wave_on_a_circle(1500, 1e-5), Structure::hierarchical, 1e-5);
   check_shared(covariance(1200, 1e-5), Structure::hierarchical, 1e-5);
+}
+
+TEST_CASE("mirror images are read once, and uneven work fits a quarter more budget",
+          "[mpi][many]") {
+  const Eigen::MatrixXd points = scattered_points(2000, 2).array().cube();
+  const PointMatrix<double> p(points, points, matern_kernel);
+  Problem<double> problem{p.a, p.row_tree, p.column_tree, p.sampling(1e-4)};
+  const Index needed = problem.serial().entries_read;
+  problem.options.sampling.max_entries = needed + needed / 4;
+  const mpi::Factorization<double> result = problem.shared(MPI_COMM_WORLD);
+  CHECK(result.status == Status::ok);
+  CHECK(detail::ratio(result.entries_read, needed) <= 1.05);
+  CHECK(error_of_products(MPI_COMM_WORLD, result.matrix, p.a, 9) <= 1e-4);
 }
 
 TEST_CASE("a rectangle is shared under a rank, with threads in each process", "[mpi][many]") {
@@ -160,6 +175,19 @@ TEST_CASE("vectors are scattered and gathered in the user's order", "[mpi][many]
     CHECK(in_place == b * own);
     CHECK((b * Matrix<double>(own.rows(), 0)).cols() == 0);
   });
+}
+
+TEST_CASE("each process fetches the values that it asks for", "[mpi][many]") {
+  const auto team = detail::Communicator::of("test", MPI_COMM_WORLD);
+  const Indices edges = team->edges(Index{5} * ((team->rank() + 1) % 3));
+  Indices squares = team->own_stretch(edges).indices();
+  for (Index& k : squares) k *= k;
+  Random random(team->rank());
+  Indices places(Index{10} * team->rank());
+  for (Index& place : places) place = random.below(edges.back());
+  const Indices values = team->fetched(squares, edges, places);
+  for (Index& place : places) place *= place;
+  CHECK(values == places);
 }
 
 TEST_CASE("a long message goes in pieces", "[mpi]") {

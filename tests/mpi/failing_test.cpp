@@ -144,6 +144,58 @@ TEST_CASE("one process's progress throws at any report of a solver", "[mpi][fail
   }
 }
 
+TEST_CASE("one process ends a shared factorization at any point", "[mpi][failure]") {
+  const Problem<Complex> problem = hard_system(900);
+  const mpi::DistributedMatrix<Complex> b = problem.shared(MPI_COMM_WORLD).matrix;
+  const auto right = random_matrix<Complex>(length(b.local_rows()), 1);
+  REQUIRE(mpi::Solver<Complex>(b).method() == std::string("skeletonization"));
+  // From block Jacobi's trial to the root's LU.
+  for (const double fraction : {0.27, 0.31, 0.4, 0.5, 0.58, 0.63, 0.66}) {
+    for (const bool throws : {false, true}) {
+      bool has_stopped = false;
+      SolverOptions options;
+      options.max_iterations = 1;
+      options.progress = [&](const Progress& now) {
+        if (!is_last_process() || now.fraction < fraction || has_stopped) return true;
+        has_stopped = true;
+        return throws ? throw std::runtime_error("enough") : false;
+      };
+      if (throws) {
+        CHECK_FAILS(std::runtime_error, mpi::Solver<Complex>(b, options), "enough");
+      } else {
+        const mpi::Solver<Complex> solver(b, options);
+        CHECK(solver.method() != std::string("skeletonization"));
+        CHECK(solver.solve(right).iterations == 1);
+      }
+    }
+  }
+}
+
+TEST_CASE("any process ends a solver that gathers the operator", "[mpi][failure]") {
+  const mpi::DistributedMatrix<double> b = covariance(400, 1e-3).shared(MPI_COMM_WORLD).matrix;
+  const auto right = random_matrix<double>(length(b.local_rows()), 1);
+  REQUIRE(mpi::Solver<double>(b).solve(right).iterations == 1);
+  // The last process as the gathering begins, and the first while it factors alone.
+  for (const double fraction : {0.8, 0.85}) {
+    for (const bool throws : {false, true}) {
+      bool stops = fraction == 0.8 ? is_last_process() : rank_in(MPI_COMM_WORLD) == 0;
+      SolverOptions options;
+      options.max_iterations = 3;
+      options.progress = [&](const Progress& now) {
+        if (now.fraction < fraction || !std::exchange(stops, false)) return true;
+        return throws ? throw std::runtime_error("enough") : false;
+      };
+      if (throws) {
+        CHECK_FAILS(std::runtime_error, mpi::Solver<double>(b, options), "enough");
+      } else {
+        const mpi::Solver<double> solver(b, options);
+        CHECK(solver.method() == std::string("no preconditioner"));
+        CHECK(solver.solve(right).iterations == 3);
+      }
+    }
+  }
+}
+
 TEST_CASE("the budget of entries is for all processes together", "[mpi][failure]") {
   for (Problem<double> problem : problems_of_each_form()) {
     const Index needed = problem.shared(MPI_COMM_WORLD).entries_read;

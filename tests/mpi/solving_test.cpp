@@ -5,12 +5,13 @@ namespace {
 /// Against the gathered operator, with the residual that is reported.
 template <class Scalar>
 void check_solves(MPI_Comm comm, const mpi::DistributedMatrix<Scalar>& b, double tolerance,
-                  const std::string& method) {
+                  const std::string& method, Index most_iterations = 1000) {
   const mpi::Solver<Scalar> solver(b);
   if (!method.empty()) CHECK(solver.method() == method);
   const auto right = random_matrix<Scalar>(b.rows(), 2);
   const Solution<Scalar> solution = solver.solve(rows_at(right, b.local_rows()));
   CHECK(solution.converged);
+  CHECK(solution.iterations <= most_iterations);
   CHECK(solution.relative_residual <= tolerance);
   const Matrix<Scalar> x = b.gather_cols(solution.x);
   const ButterflyMatrix<Scalar> whole = b.gathered();
@@ -31,13 +32,76 @@ TEST_CASE("square blocks are solved directly across the processes", "[mpi][many]
   });
 }
 
-TEST_CASE("a hierarchical form is solved by block Jacobi", "[mpi]") {
+TEST_CASE("a hierarchical form is solved, at first by block Jacobi", "[mpi]") {
   const Problem<Complex> problem = wave_on_a_circle(1000, 1e-4);
   const Problem<double> smooth = covariance(800, 1e-6);
   on_each_team([&](MPI_Comm comm) {
     check_solves(comm, problem.shared(comm).matrix.adjoint(), 1e-8, "");
     check_solves(comm, smooth.shared(comm).matrix, 1e-8, size_of(comm) == 1 ? "block Jacobi" : "");
   });
+}
+
+TEST_CASE("the processes skeletonize an ill-conditioned system together", "[mpi][many]") {
+  const Problem<Complex> problem = hard_system(2048);
+  on_each_team([&](MPI_Comm comm) {
+    const mpi::DistributedMatrix<Complex> b = problem.shared(comm).matrix;
+    // Many processes that split no tree evenly may leave so large a root that it is gathered.
+    const char* const method = size_of(comm) == 1 || size_of(comm) == 15 ? "" : "skeletonization";
+    check_solves(comm, b, 1e-8, method, 20);
+    check_solves(comm, b.adjoint(), 1e-8, method, 20);
+  });
+}
+
+TEST_CASE("a singular system keeps the factors that solve it in its range", "[mpi]") {
+  Problem<Complex> problem = hard_system(1024);
+  problem.a.row(7).setZero();
+  const mpi::DistributedMatrix<Complex> b = problem.shared(MPI_COMM_WORLD).matrix;
+  const mpi::Solver<Complex> solver(b);
+  CHECK(solver.method() == std::string("skeletonization"));
+  const Matrix<Complex> right = b * rows_at(random_matrix<Complex>(b.cols(), 1), b.local_cols());
+  const Solution<Complex> solution = solver.solve(right);
+  CHECK(solution.converged);
+  CHECK(shared_distance(MPI_COMM_WORLD, b * solution.x, right) <= 1e-8);
+}
+
+TEST_CASE("a process that stores nothing does not stop a solve", "[mpi]") {
+  Problem<double> problem = covariance(640, 1e-6);
+  const Indices idle = problem.shared(MPI_COMM_WORLD).matrix.local_rows();
+  const auto team = detail::Communicator::of("test", MPI_COMM_WORLD);
+  for (const Index k : team->concatenated(team->rank() == 1 ? idle : Indices{})) {
+    problem.a.row(k).setZero();
+    problem.a.col(k).setZero();
+  }
+  const mpi::Factorization<double> result = problem.shared(MPI_COMM_WORLD);
+  const mpi::DistributedMatrix<double>& b = result.matrix;
+  REQUIRE(result.structure == Structure::hierarchical);
+  // With other counts, it has leaves in common with its neighbours.
+  if (team->rank() == 1 && detail::is_power_of_two(team->size()))
+    CHECK(b.local_parameter_count() == 0);
+  const Matrix<double> right = b * random_matrix<double>(length(b.local_cols()), 1);
+  const Solution<double> solution = mpi::Solver<double>(b).solve(right);
+  CHECK(solution.converged);
+  CHECK(shared_distance(MPI_COMM_WORLD, b * solution.x, right) <= 1e-8);
+}
+
+TEST_CASE("a shared LU pivots across the processes", "[mpi]") {
+  const auto team = detail::Communicator::of("test", MPI_COMM_WORLD);
+  // One has no rows, and the others have more than a panel.
+  const Indices edges = team->edges(team->rank() == 1 ? 0 : 55 + team->rank());
+  const Indices own = team->own_stretch(edges).indices();
+  const Index n = edges.back();
+  auto a = random_matrix<Complex>(n, n);
+  a.topLeftCorner(55, 55).setZero();
+  const auto x = random_matrix<Complex>(n, 1, 1);
+  for (const bool is_singular : {false, true}) {
+    if (is_singular) a.row(3).setZero();
+    const Matrix<Complex> b = product(a, x);
+    const detail::SharedLU<Complex> lu(*team, rows_at(a, own).transpose(), {Random(0), 1, {}});
+    Eigen::VectorXcd part = rows_at(b, own);
+    lu.solve(part);
+    const auto all = team->concatenated<Complex>({part.data(), part.data() + part.size()});
+    CHECK(distance(product(a, Eigen::VectorXcd::Map(all.data(), n)), b) < 1e-10);
+  }
 }
 
 TEST_CASE("a rectangle gets the solution of least norm", "[mpi][many]") {

@@ -117,4 +117,12 @@ inline Problem<double> covariance(Index n, double tolerance) {
   return {p.a, p.row_tree, p.column_tree, p.sampling(tolerance)};
 }
 
+/// Complex, without symmetry, and too hard for block Jacobi.
+inline Problem<Complex> hard_system(Index n) {
+  const Eigen::MatrixXd points = points_on_a_circle(n);
+  PointMatrix<Complex> p(points, points, wave_kernel<60>);
+  for (Index k = 0; k < p.a.size(); ++k) p.a(k) *= Complex(2 + points(k % n, 0), points(k / n, 1));
+  return {p.a, p.row_tree, p.column_tree, p.sampling(1e-6)};
+}
+
 }  // namespace testing

@@ -81,10 +81,14 @@ TEMPLATE_LIST_TEST_CASE("trees that disagree do not stop the solver", "[solve]",
   const detail::Section<F> section(form.program(), {}, 1, n, n, same, same);
   const detail::Context context{Random(0), 1, {}};
   Vector<F> x = b;
-  detail::Skeletonization<F>::of(section, 0.1, {1e12, 1e9}, context).value().solve(x, 1);
+  detail::Skeletonization<F>::of(section, detail::Surroundings<F>(), 0.1, {1e12, 1e9}, context)
+      .value()
+      .solve(x, 1);
   CHECK(distance(product(mirror, x), b) < 1e-9);
-  CHECK_FALSE(detail::Skeletonization<F>::of(section, 0.1, {1e8, 1e9}, context));
-  CHECK_FALSE(detail::Skeletonization<F>::of(section, 0.1, {1e12, 1e5}, context));
+  CHECK_FALSE(
+      detail::Skeletonization<F>::of(section, detail::Surroundings<F>(), 0.1, {1e8, 1e9}, context));
+  CHECK_FALSE(detail::Skeletonization<F>::of(section, detail::Surroundings<F>(), 0.1, {1e12, 1e5},
+                                             context));
 }
 
 TEMPLATE_LIST_TEST_CASE("least squares finds the solution of least norm", "[solve]", Scalars) {

@@ -15,6 +15,7 @@
 #include "butterfly/detail/bits.hpp"
 #include "butterfly/detail/parcel.hpp"
 #include "butterfly/detail/scalar.hpp"
+#include "butterfly/detail/span.hpp"
 #include "butterfly/detail/tracker.hpp"
 
 BUTTERFLY_BEGIN_CONTROL_CODE
@@ -44,7 +45,8 @@ class Team {
   virtual std::vector<Parcel> exchange(std::vector<Parcel> parcels) const { return parcels; }
   /// The parcel of each process.
   virtual std::vector<Parcel> from_all(Parcel own) const { return {std::move(own)}; }
-  virtual void from_leader(Parcel& /*parcel*/) const {}
+  /// Gives all the parcel of one process.
+  virtual void from_one(int /*process*/, Parcel& /*parcel*/) const {}
 
   /// Runs `work` on all. If it throws on one, it throws on all, and so they stay in step.
   virtual void together(FunctionRef<void()> work, const Tracker& /*tracker*/) const { work(); }
@@ -69,14 +71,40 @@ class Team {
   bool any(bool own) const { return largest(own ? 1 : 0) > 0; }
   bool all(bool own) const { return !any(!own); }
 
-  /// Gives all the leader's values.
+  /// Gives all the values of one process.
   template <class... Values>
-  void broadcast(Values&... values) const {
+  void broadcast_from(int process, Values&... values) const {
     if (size_ == 1) return;
     Parcel parcel;
-    if (is_leader()) parcel.put(values...);
-    from_leader(parcel);
-    if (!is_leader()) parcel.take(values...);
+    if (rank_ == process) parcel.put(values...);
+    from_one(process, parcel);
+    if (rank_ != process) parcel.take(values...);
+  }
+  template <class... Values>
+  void broadcast(Values&... values) const {
+    broadcast_from(0, values...);
+  }
+
+  /// The values at some places of a list, of which each process holds its stretch by `edges`.
+  template <class Value, class Place>
+  std::vector<Value> fetched(const std::vector<Value>& own, const Indices& edges,
+                             const std::vector<Place>& places) const {
+    std::vector<Value> values(places.size());
+    if (size_ == 1) {
+      for (Index k = 0; k < length(places); ++k) values[k] = own[places[k]];
+      return values;
+    }
+    std::vector<Parcel> asked(size_);
+    for (const Place place : places) asked[stretch_holding(edges, place)].put(place);
+    asked = exchange(std::move(asked));
+    std::vector<Parcel> answers(size_);
+    for (int p = 0; p < size_; ++p) {
+      while (asked[p].has_more()) answers[p].put(own[asked[p].next<Place>() - edges[rank_]]);
+    }
+    answers = exchange(std::move(answers));
+    for (Index k = 0; k < length(places); ++k)
+      answers[stretch_holding(edges, places[k])].take(values[k]);
+    return values;
   }
 
   /// The lists of all, one after the other.
@@ -108,10 +136,15 @@ class Team {
     return ends;
   }
 
-  /// The first of `count` things in a row that falls to `process`, or `count` for size().
-  Index first_share(Index count, int process) const {
-    return static_cast<Index>((std::int64_t{count} * process + size_ - 1) / size_);
+  /// The edges of equal shares of `count` things in a row.
+  Indices even_shares(Index count) const {
+    Indices firsts(size_ + 1);
+    for (int p = 0; p <= size_; ++p)
+      firsts[p] = static_cast<Index>((std::int64_t{count} * p + size_ - 1) / size_);
+    return firsts;
   }
+  Span own_stretch(const Indices& edges) const { return stretch_of(edges, rank_); }
+  Span own_share(Index count) const { return own_stretch(even_shares(count)); }
 
   /// Binary trees are shared out by their nodes of this depth. Where the processes cannot have one
   /// each, they get eight or more, so that none has more than an eighth above its share.

@@ -143,10 +143,10 @@ class SavedReader {
   template <class Scalar>
   void require_room_in() const {
     if (parts_ > parts<Scalar> || real_bytes_ > Index{sizeof(RealOf<Scalar>)}) {
-      source_.fail(
-          "the operator is ", is_complex() ? "complex" : "real", " and of ",
-          is_single() ? "single" : "double",
-          " precision; it must be loaded as a Scalar that holds that, and can then be cast");
+      source_.fail("the operator is ", is_complex() ? "complex" : "real", " and of ",
+                   is_single() ? "single" : "double",
+                   " precision; it must be loaded as a Scalar that holds that. A ButterflyMatrix "
+                   "can then be cast");
     }
   }
 

@@ -117,21 +117,22 @@ void subtract_product(StridedView<Field> c, View<Field> a, View<Field> b, int th
   });
 }
 
-enum class Triangle { unit_lower, unit_upper, upper };
+enum class Triangle { unit_lower, unit_upper, lower, upper };
 
 /// X becomes T^-1 X, for that triangle T of A. Halving T leaves nearly all the work to products.
 template <class Field>
 void solve_triangle(Triangle triangle, View<Field> a, StridedView<Field> x) {
   constexpr Index largest_plain = 8;  // Below it, laying out a product costs more than it saves.
   const Index n = a.rows;
-  const bool is_lower = triangle == Triangle::unit_lower;
+  const bool is_lower = triangle == Triangle::unit_lower || triangle == Triangle::lower;
+  const bool is_unit = triangle == Triangle::unit_lower || triangle == Triangle::unit_upper;
   if (n <= largest_plain) {
     for (Index j = 0; j < x.cols; ++j) {
       for (Index step = 0; step < n; ++step) {
         const Index i = is_lower ? step : n - 1 - step;
         Field sum = x(i, j);
         for (Index k = is_lower ? 0 : i + 1; k < (is_lower ? i : n); ++k) sum -= a(i, k) * x(k, j);
-        x(i, j) = triangle == Triangle::upper ? sum * conjugate(a(i, i)) / squared(a(i, i)) : sum;
+        x(i, j) = is_unit ? sum : sum * conjugate(a(i, i)) / squared(a(i, i));
       }
     }
     return;

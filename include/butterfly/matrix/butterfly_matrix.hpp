@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <string>
 #include <type_traits>
 #include <utility>
 
@@ -29,6 +30,10 @@ struct Stored {
   template <class Operator>
   static void set_variant(Operator& b, Variant variant) {
     b.variant_ = variant;
+  }
+  template <class Result>
+  static void set_summary(Result& result, const std::string& text) {
+    result.summary_ = text;
   }
 };
 

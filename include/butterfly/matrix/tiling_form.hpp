@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "butterfly/detail/span.hpp"
 #include "butterfly/matrix/tiling/product.hpp"
 
 BUTTERFLY_BEGIN_CONTROL_CODE
@@ -130,7 +131,7 @@ class TilingForm final : public StoredForm<Scalar> {
         for (Index j = across[node]; j < across[node + 1]; ++j)
           weights[j] = weight * factors(j, place);
       }
-      place = std::upper_bound(own.begin(), own.end(), place) - own.begin() - 1;
+      place = stretch_holding(own, place);
     }
   }
 

@@ -139,9 +139,12 @@ class Communicator final : public Team {
     }
   }
 
-  void together(FunctionRef<void()> work, const Tracker& /*tracker*/) const override {
+  void together(FunctionRef<void()> work, const Tracker& tracker) const override {
     agree();  // A process that has failed before is at an outer guard, and so must all be.
-    run("mpi", work);
+    run("mpi", [&] {
+      tracker.report();  // For a process that has nothing else to do.
+      work();
+    });
   }
 
   /// Goes on only if no process has failed.
@@ -167,12 +170,13 @@ class Communicator final : public Team {
     return swapped([&](int /*process*/) -> Parcel& { return own; });
   }
 
-  void from_leader(Parcel& parcel) const override {
+  void from_one(int process, Parcel& parcel) const override {
     std::string& bytes = parcel.bytes();
     bytes.resize(static_cast<std::size_t>(largest(static_cast<double>(bytes.size()))));
     agree();
     for (std::size_t at = 0; at < bytes.size(); at += piece_bytes_)
-      require_success(MPI_Bcast(&bytes[at], piece_from(at, bytes.size()), MPI_BYTE, 0, comm_));
+      require_success(
+          MPI_Bcast(&bytes[at], piece_from(at, bytes.size()), MPI_BYTE, process, comm_));
   }
 
   /// Between the processes that the messages name, which must just have agreed.

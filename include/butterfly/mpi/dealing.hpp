@@ -27,9 +27,7 @@ class Dealer {
         positions_(first_indices(length(input_))),
         width_(length(input_) + length(output_)),
         steps_(team.size()) {
-    Indices edges(team.size() + 1);
-    for (int p = 0; p <= team.size(); ++p) edges[p] = team.first_share(length(input_), p);
-    stretches_ = {{0, edges}, {length(input_), {}}};
+    stretches_ = {{0, team.even_shares(length(input_))}, {length(input_), {}}};
     for (Index l = form.facts().factor_count - 1; l >= 0; --l) deal(form.factor({}, l), l == 0);
   }
 

@@ -38,10 +38,9 @@ struct BUTTERFLY_DETAIL_ALIGNMENT_TAG Factorization {
   /// A few lines for a person. It is not collective.
   std::string summary() const { return summary_; }
 
-  /// For the library.
-  void set_summary(std::string text) { summary_ = std::move(text); }
-
  private:
+  friend struct detail::Stored;
+
   std::string summary_;
 };
 
@@ -87,8 +86,12 @@ mpi::Factorization<Scalar> shared_result(const std::shared_ptr<const Communicato
   if (team.all(form != nullptr)) {
     result.matrix = mpi::DistributedMatrix<Scalar>(form->product());
   } else {
-    result.matrix = mpi::DistributedMatrix<Scalar>(
-        std::make_shared<const PartProduct<Scalar>>(all, dealt_out(team, found.matrix)));
+    auto parts = std::make_shared<const PartProduct<Scalar>>(all, dealt_out(team, found.matrix));
+    result.matrix = mpi::DistributedMatrix<Scalar>(parts);
+    // So that the summary tells what the parts store.
+    const FormFacts facts = whole_facts(team, parts->part());
+    const std::string words = team.is_leader() ? Stored::form(found.matrix)->in_words() : "";
+    found.matrix = ButterflyMatrix<Scalar>(PartAsForm<Scalar>{std::move(parts), facts, words});
     KnownTrees trees = known_trees_of(found.row_tree, found.column_tree);
     team.broadcast(trees.orders, trees.geometry);
     set_trees(found, trees.orders, trees.geometry);
@@ -100,7 +103,7 @@ mpi::Factorization<Scalar> shared_result(const std::shared_ptr<const Communicato
                                    ", each with at most ", saturated(busiest), " bytes\n");
   team.broadcast(summary, found.relative_error, found.status, found.structure, found.seconds,
                  found.samples_were_zero, found.ran_out_of_time);
-  result.set_summary(std::move(summary));
+  Stored::set_summary(result, summary);
   result.relative_error = found.relative_error;
   result.status = found.status;
   result.structure = found.structure;

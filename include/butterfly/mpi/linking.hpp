@@ -228,8 +228,7 @@ class Linker {
       const Run& run = run_of(ghost.place);
       const Indices& edges = *run.edges;
       const auto offset = static_cast<Index>(ghost.place - run.start);
-      const auto home = static_cast<int>(std::upper_bound(edges.begin(), edges.end(), offset) -
-                                         edges.begin() - 1);
+      const auto home = static_cast<int>(stretch_holding(edges, offset));
       parcels[home].put(Request{run.number, offset - edges[home], ghost.stage, ghost.is_written});
       PartStage<Scalar>& stage = part.stages[ghost.stage];
       add_to_route(ghost.is_written ? stage.delivery.outgoing : stage.fetch.incoming, home,

@@ -1,9 +1,12 @@
 // Which preconditioner a distributed operator gets.
 //
-// As on one process, each is tried on a few iterations, and the best stays (solve/plan.hpp). The
-// serial solver's factorizations serve in two ways. Each process takes that of its own diagonal
-// block of a hierarchical form, which is block Jacobi. And where nothing else converges, a small
-// operator is gathered, and gets whatever it would get on one process.
+// As on one process, they are tried from the cheapest up, and the best stays (solve/trials.hpp).
+// The serial solver's factorizations serve in three ways:
+//
+// 1. Each process takes that of its own diagonal block of a hierarchical form: block Jacobi.
+// 2. All skeletonize that form together (surroundings.hpp).
+// 3. Where nothing else converges, a small operator is gathered, and gets whatever it would get on
+//    one process.
 #pragma once
 
 #include <memory>
@@ -12,9 +15,9 @@
 
 #include "butterfly/mpi/merging.hpp"
 #include "butterfly/mpi/product.hpp"
+#include "butterfly/mpi/surroundings.hpp"
 #include "butterfly/mpi/vectors.hpp"
 #include "butterfly/solve/plan.hpp"
-#include "butterfly/source/lines.hpp"
 
 BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
@@ -30,17 +33,24 @@ class SharedPlanner {
         part_(part),
         variant_(Stored::variant(system.matrix)),
         is_least_squares_(is_least_squares),
-        context_(context) {}
+        trials_(system, is_least_squares,
+                {context.random.fork(team_.rank()), context.threads, context.tracker}) {}
 
   /// The best so far, if the user cancels.
   SolverPlan<Field> run() && {
-    if (!is_least_squares_) best_.precondition = Reshuffle(team_, lines(true), lines(false));
-    until_cancelled([&] { choose(); });
-    return std::move(best_);
+    SolverPlan<Field> plain;  // It only takes each row to the column of its number.
+    if (!is_least_squares_) plain.precondition = Reshuffle(team_, lines(true), lines(false));
+    trials_.adopt(plain);
+    until_cancelled([&] {
+      const bool is_tiny = std::max(system_.rows, system_.cols) <= largest_factored_at_once;
+      if (is_tiny) return trials_.adopt(gathered_plan());
+      if (!trials_.try_plan(plain, 0, 0.02) && !is_least_squares_) try_square_plans();
+      if (trials_.is_stuck() && is_small()) trials_.try_factorization(gathered_plan(), 1);
+    });
+    return std::move(trials_).best();
   }
 
  private:
-  static constexpr double quick = 20;
   /// Its factorization may take eight times as much, which is what the serial solver allows itself.
   static constexpr double most_gathered_bytes = 0x1p28;
 
@@ -54,111 +64,84 @@ class SharedPlanner {
     return of_rows != variant_.transposed ? part_.output : part_.input;
   }
 
-  Context stage(double from, double to, const char* name) const {
-    return {context_.random.fork(team_.rank()), context_.threads,
-            context_.tracker.part(from, to, name)};
+  bool is_small() const {
+    return std::min(system_.rows, system_.cols) <= largest_dense_side ||
+           (part_.kind == PartKind::hierarchical &&
+            team_.sum(static_cast<double>(part_.bytes())) <= most_gathered_bytes);
   }
 
-  /// All processes leave it together, also when one cancels.
-  void step(FunctionRef<void()> work) const {
-    team_.together(
-        [&] {
-          work();
-          context_.tracker.report();
-        },
-        {});
-  }
-
-  void choose() {
-    const Index side = std::min(system_.rows, system_.cols);
-    const bool is_tiny = std::max(system_.rows, system_.cols) <= largest_factored_at_once;
-    if (!is_tiny && is_any_quick()) return;
-    const bool is_small = side <= largest_dense_side ||
-                          (part_.kind == PartKind::hierarchical &&
-                           team_.sum(static_cast<double>(part_.bytes())) <= most_gathered_bytes);
-    if (!is_tiny && !(convergence_.is_slow() && is_small)) return;
-    SolverPlan<Field> plan;
-    step([&] { plan = gathered_plan(); });
-    best_ = std::move(plan);
-  }
-
-  bool is_any_quick() {
-    if (try_plan(best_, 0, 0.05)) return true;
-    if (is_least_squares_) return false;
-    const auto adjoint = [&system = system_](Vector<Field>& x, int threads) {
-      x = system.times(x, true, threads);
-    };
-    if (try_plan({"the adjoint", adjoint}, 0.05, 0.1)) return true;
+  /// Until one is quick.
+  void try_square_plans() {
+    if (trials_.try_adjoint(0.02, 0.04)) return;
     const auto places = [&](bool of_rows) {
-      const Indices edges = team_.edges(length(lines(of_rows)));
-      return consecutive_indices(edges[team_.rank()], edges[team_.rank() + 1]);
+      return team_.own_stretch(team_.edges(length(lines(of_rows)))).indices();
     };
     const Indices before = places(true);
-    if (!team_.all(lines(true) == lines(false)) &&
-        try_plan({"the trees' order", Reshuffle(team_, before, places(false))}, 0.1, 0.15))
-      return true;
-    if (part_.kind != PartKind::hierarchical) return false;
-    std::optional<SolverPlan<Field>> blocks;
-    step([&] { blocks = block_jacobi(); });
-    return blocks && try_plan(std::move(*blocks), 0.55, 0.6);
-  }
-
-  /// Returns whether the best is quick.
-  bool try_plan(SolverPlan<Field> plan, double from, double to) {
-    const Context context = stage(from, to, "trying a preconditioner");
-    Convergence convergence;
-    step([&] {
-      const Vector<Field> b = random_vector<Field>(system_.matrix.rows(), context.random);
-      convergence = trial(system_, is_least_squares_, plan.precondition, b, quick, context);
-    });
-    team_.broadcast(convergence);
-    if (!(convergence_ < convergence)) {
-      best_ = std::move(plan);
-      convergence_ = convergence;
-    }
-    return convergence_.iterations <= quick;
+    const bool has_one_order = team_.all(lines(true) == lines(false));
+    if (!has_one_order &&
+        trials_.try_plan({"the trees' order", Reshuffle(team_, before, places(false))}, 0.04, 0.06))
+      return;
+    if (part_.kind != PartKind::hierarchical) return;
+    std::optional<BlockProgram<Field>> program = diagonal_block(part_);
+    const bool is_square = part_.input.size() == part_.output.size() && !part_.input.empty();
+    if (!team_.all(program && is_square)) return;
+    ButterflyMatrix<Field> block(std::move(*program));
+    Stored::set_variant(block, variant_);
+    if (!try_block_jacobi(block) && team_.size() > 1) skeletonize_together(block, has_one_order);
   }
 
   std::shared_ptr<const Planned> planned(ButterflyMatrix<Field> matrix,
                                          const Context& context) const {
-    Stored::set_variant(matrix, variant_);
     const auto own = std::make_shared<Planned>(Planned{
         {std::move(matrix), system_.damping / system_.scale, system_.rounding, context.threads},
         {}});
     own->plan = Planner<Field>(own->system, is_least_squares_, context).run();
+    if (context.tracker.cancelled()) throw Cancelled();  // The planner hides it from the others.
     return own;
   }
 
-  std::optional<SolverPlan<Field>> block_jacobi() const {
-    const bool is_empty = part_.input.empty() && part_.output.empty();
-    std::optional<BlockProgram<Field>> block = diagonal_block(part_);
-    if (!team_.all(is_empty || (block && part_.input.size() == part_.output.size())))
-      return std::nullopt;
-    const auto own = is_empty ? nullptr
-                              : planned(ButterflyMatrix<Field>(std::move(*block)),
-                                        stage(0.15, 0.55, "factoring"));
-    return SolverPlan<Field>{
-        "block Jacobi", [own, &system = system_](Vector<Field>& x, int threads) {
-          if (!own) return;
-          if (own->plan.precondition) own->plan.precondition(x, threads);
-          x *= own->system.scale / system.scale;  // So that all blocks are on one scale.
-        }};
+  /// Returns whether the best is quick.
+  bool try_block_jacobi(const ButterflyMatrix<Field>& block) {
+    std::shared_ptr<const Planned> own;
+    trials_.run_stage(0.06, 0.25, "factoring",
+                      [&](const Context& context) { own = planned(block, context); });
+    const auto precondition = [own, &system = system_](Vector<Field>& x, int threads) {
+      if (own->plan.precondition) own->plan.precondition(x, threads);
+      x *= own->system.scale / system.scale;  // So that all blocks are on one scale.
+    };
+    return trials_.try_plan({"block Jacobi", precondition}, 0.25, 0.28);
+  }
+
+  void skeletonize_together(const ButterflyMatrix<Field>& block, bool has_one_order) {
+    Orders orders{first_indices(block.rows()), first_indices(block.cols())};
+    const auto match = [&](const Context& context) {
+      orders.rows = matched_rows(
+          section_of(block, system_.scale, orders, /*with_interpolation=*/false), context.tracker);
+    };
+    if (!has_one_order) trials_.run_stage(0.28, 0.3, "matching rows and columns", match);
+    try_skeletonization(trials_,
+                        section_of(block, system_.scale, orders, /*with_interpolation=*/true),
+                        orders, OtherProcesses<Field>(system_, orders.rows), 0.3);
   }
 
   SolverPlan<Field> gathered_plan() const {
-    ButterflyMatrix<Field> whole = gathered_on(team_, 0, part_);
-    const auto own =
-        team_.is_leader() ? planned(std::move(whole), stage(0.6, 1, "factoring")) : nullptr;
+    std::shared_ptr<const Planned> own;
+    trials_.run_stage(0.8, 1, "factoring", [&](const Context& context) {
+      ButterflyMatrix<Field> whole = gathered_on(team_, 0, part_);
+      Stored::set_variant(whole, variant_);
+      if (team_.is_leader()) own = planned(std::move(whole), context);
+    });
     const Index count = team_.is_leader() ? system_.cols : 0;
     // The normal equations have their residual among the columns.
-    return {"on one process", [own, count, &team = team_, from = lines(!is_least_squares_),
+    const auto precondition = [own, count, &team = team_, from = lines(!is_least_squares_),
                                to = lines(false)](Vector<Field>& x, int threads) {
-              Vector<Field> all(count);
-              gather_rows(team, 0, from, view_of(x), writable_view_of(all));
-              if (own && own->plan.precondition) own->plan.precondition(all, threads);
-              x.resize(length(to));
-              scatter_rows(team, 0, to, view_of(all), writable_view_of(x));
-            }};
+      Vector<Field> all(count);
+      gather_rows(team, 0, from, view_of(x), writable_view_of(all));
+      if (own && own->plan.precondition) own->plan.precondition(all, threads);
+      x.resize(length(to));
+      scatter_rows(team, 0, to, view_of(all), writable_view_of(x));
+    };
+    return {"on one process", precondition};
   }
 
   const System<Field>& system_;
@@ -166,9 +149,7 @@ class SharedPlanner {
   const Part<Field>& part_;
   Variant variant_;
   bool is_least_squares_;
-  Context context_;
-  SolverPlan<Field> best_;
-  Convergence convergence_;  // Of the best.
+  Trials<Field> trials_;
 };
 
 }  // namespace butterfly::detail

@@ -25,7 +25,8 @@ std::shared_ptr<const PreparedSolver<Field>> prepared_on_all(const SharedProduct
   require_same(team, function, "options.least_squares", options.least_squares);
   require_same(team, function, "options.damping", options.damping);
   options.threads = team.threads_for(options.threads);
-  PartAsForm<Field> form{product, {0, length(part.output), length(part.input), 0, 0, 0, 0, false}};
+  PartAsForm<Field> form{
+      product, {0, length(part.output), length(part.input), 0, part.value_count(), 0, 0, false}};
   if (part.kind == PartKind::square_blocks && !options.least_squares && options.damping == 0) {
     std::optional<Part<Field>> inverse = inverse_transpose(part);
     form.facts.has_direct_solve = team.all(inverse.has_value());

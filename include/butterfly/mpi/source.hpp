@@ -2,7 +2,8 @@
 //
 // While the leader works alone, the others serve it. They each read a piece of its large blocks,
 // and pass its progress on to their own callbacks. While all work, each may spend an equal share of
-// the entries that are left.
+// the entries that are left. The work of a level is uneven, so those are dealt anew whenever the
+// processes exchange their results.
 #pragma once
 
 #include <algorithm>
@@ -34,8 +35,7 @@ class SharedSource final : public CallbackSource<Scalar>, private Team {
       : Base(rows, cols, callback, budget, options),
         Team(all->rank(), all->size()),
         all_(all),
-        options_(options),
-        budget_entries_(static_cast<double>(budget.entries)) {}
+        options_(options) {}
 
   const Team& team() const override { return is_leading_ ? alone() : *this; }
 
@@ -86,61 +86,58 @@ class SharedSource final : public CallbackSource<Scalar>, private Team {
 
   Totals combined(Totals own) const override { return all_->combined(own); }
   std::vector<Parcel> exchange(std::vector<Parcel> parcels) const override {
+    deal_budget();
     return all_->exchange(std::move(parcels));
   }
-  std::vector<Parcel> from_all(Parcel own) const override { return all_->from_all(std::move(own)); }
-  void from_leader(Parcel& parcel) const override { all_->from_leader(parcel); }
+  std::vector<Parcel> from_all(Parcel own) const override {
+    deal_budget();
+    return all_->from_all(std::move(own));
+  }
+  void from_one(int process, Parcel& parcel) const override { all_->from_one(process, parcel); }
 
   void together(FunctionRef<void()> work, const Tracker& tracker) const override {
-    // The default budget only guards against a futile search, so uneven work may overdraw it. But
-    // not if it is also to pay for reading the whole matrix.
-    constexpr int overdraft = 3;
-    const bool is_strict = options_.sampling.max_entries || this->entry_count() <= budget_entries_;
-    share_budget(is_strict ? size() : size() / overdraft);
-    run_and_settle(
-        [&] {
-          tracker.report();  // For a process that has nothing else to do.
-          work();
-        },
-        tracker);
+    const auto on_all = [&] { all_->together(work, tracker); };
+    run_and_settle(size(), on_all, tracker);
   }
 
   void on_leader(FunctionRef<void()> work, const Tracker& tracker) const override {
-    share_budget(1);
-    run_and_settle(
-        [&] {
-          if (!is_leader()) return serve();
-          is_leading_ = true;
-          work();
-          order(Task::end);
-        },
-        tracker);
+    const auto lead_or_serve = [&] {
+      if (!is_leader()) return serve();
+      is_leading_ = true;
+      work();
+      order(Task::end);
+    };
+    const auto on_all = [&] { all_->together(lead_or_serve, {}); };  // The leader's reports serve.
+    run_and_settle(1, on_all, tracker);
   }
 
   /// Afterwards all know the same of the budget, the energy and a cancellation.
-  void run_and_settle(FunctionRef<void()> work, const Tracker& tracker) const {
+  void run_and_settle(int spenders, FunctionRef<void()> work, const Tracker& tracker) const {
+    const int spenders_before = std::exchange(spenders_, spenders);
+    deal_budget();
     std::exception_ptr ending;
     try {
-      all_->together(work, tracker);
+      work();
     } catch (const OverBudget&) {
       ending = std::current_exception();
     } catch (const Cancelled&) {
       ending = std::current_exception();
     }
     is_leading_ = false;
-    share_budget(1);
+    spenders_ = spenders_before;
+    deal_budget();
     broadcast(this->known_energy());
     is_cancelled_ = any(is_cancelled_);
     if (is_cancelled_) until_cancelled([&] { tracker.report(); });
     if (ending) std::rethrow_exception(ending);
   }
 
-  void share_budget(int ways) const {
+  void deal_budget() const {
     const Index own = this->entries_read();
     const std::int64_t others = sum(own) - own;
     this->leave_to_others(others);
     const auto left = static_cast<std::int64_t>(std::clamp(this->entries_left(), 0.0, 0x1p62));
-    if (ways > 1) this->leave_to_others(others + left - left / ways);
+    this->leave_to_others(others + left - left / spenders_);
   }
 
   void pass_on(const Progress& now) const {
@@ -153,13 +150,13 @@ class SharedSource final : public CallbackSource<Scalar>, private Team {
   void order(Task task, const Details&... details) const {
     Parcel parcel;
     parcel.put(task, details...);
-    from_leader(parcel);
+    from_one(0, parcel);
   }
 
   void serve() const {
     while (true) {
       Parcel parcel;
-      from_leader(parcel);
+      from_one(0, parcel);
       const auto task = parcel.next<Task>();
       if (task == Task::end) return;
       if (task == Task::report) {
@@ -179,8 +176,7 @@ class SharedSource final : public CallbackSource<Scalar>, private Team {
   void read_in_pieces(Submatrix<Field>& block) const {
     const bool is_tall = block.rows.size() >= block.cols.size();
     const Indices& longer = is_tall ? block.rows : block.cols;
-    const Indices places = consecutive_indices(first_share(length(longer), rank()),
-                                               first_share(length(longer), rank() + 1));
+    const Indices places = own_share(length(longer)).indices();
     Submatrix<Field> piece{block.rows, block.cols, {}};
     Indices& own = is_tall ? piece.rows : piece.cols;
     own.clear();
@@ -218,9 +214,9 @@ class SharedSource final : public CallbackSource<Scalar>, private Team {
 
   std::shared_ptr<const Communicator> all_;
   const Options& options_;
-  double budget_entries_;
   std::thread::id caller_ = std::this_thread::get_id();
   mutable std::atomic<std::int64_t> own_entries_{0};
+  mutable int spenders_ = 1;  // The processes among which the budget is dealt.
   mutable bool is_leading_ = false;
   mutable bool is_cancelled_ = false;
   mutable double fraction_ = 0;

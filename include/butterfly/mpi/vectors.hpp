@@ -65,7 +65,7 @@ class Reshuffle {
     std::vector<Parcel> parcels(team.size());
     for (Index k = 0; k < length(before); ++k) {
       const Index place = places[before[k]];
-      const auto home = std::upper_bound(edges.begin(), edges.end(), place) - edges.begin() - 1;
+      const Index home = stretch_holding(edges, place);
       sent_[home].push_back(k);
       parcels[home].put(place - edges[home]);
     }

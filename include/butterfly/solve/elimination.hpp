@@ -15,6 +15,8 @@ namespace butterfly::detail {
 
 /// Below it, a pivot is rounding. The solver scales operators to singular values around one.
 inline constexpr double least_pivot = 64 * epsilon<double>;
+/// A wider one is slower itself, and a narrower one's update is.
+inline constexpr Index lu_panel_width = 48;
 
 template <class Field>
 BUTTERFLY_OUTLINE Vector<Field> gathered(const Vector<Field>& x, const Indices& places) {
@@ -60,15 +62,21 @@ void pivot_on(StridedView<Field> a, Index k, Index row, Index end, Indices& rows
   for (Index j = k + 1; j < end; ++j) below(j) -= a(k, j) * below(k);
 }
 
+/// Does to some columns what the steps of LU that made `panel` have done to their own.
+template <class Field>
+void apply_lu_steps(StridedView<Field> columns, View<Field> panel, int threads) {
+  const Index steps = panel.cols;
+  const StridedView<Field> top = window(columns, 0, 0, steps, columns.cols);
+  solve_triangle(Triangle::unit_lower, window(panel, 0, 0, steps, steps), top);
+  subtract_product(window(columns, steps, 0, panel.rows - steps, top.cols),
+                   window(panel, steps, 0, panel.rows - steps, steps), read_only(top), threads);
+}
+
 /// Brings the columns from `left` on up to date with the steps from `first` to `last`.
 template <class Field>
 void catch_up(StridedView<Field> a, Index first, Index last, Index left, int threads) {
-  const Index steps = last - first;
-  const StridedView<Field> top = window(a, first, left, steps, a.cols - left);
-  solve_triangle(Triangle::unit_lower, window(read_only(a), first, first, steps, steps), top);
-  subtract_product(window(a, last, left, a.rows - last, top.cols),
-                   window(read_only(a), last, first, a.rows - last, steps), read_only(top),
-                   threads);
+  apply_lu_steps(window(a, first, left, a.rows - first, a.cols - left),
+                 window(read_only(a), first, first, a.rows - first, last - first), threads);
 }
 
 /// Its rows and columns are named by their places in the vectors that it will act on.
@@ -88,7 +96,6 @@ class Elimination {
   /// which becomes the Schur complement. The other lines stay last, in their order.
   Elimination(NamedBlock<Field>& block, Index candidates, double least, const Context& context)
       : rows_(std::move(block.rows)), cols_(std::move(block.cols)) {
-    constexpr Index panel_width = 48;  // A wider one is slower itself, a narrower one's update.
     const StridedView<Field> a = writable_view_of(block.entries);
     const auto swap_columns = [&](Index j, Index other) {
       std::swap(cols_[j], cols_[other]);
@@ -98,7 +105,7 @@ class Elimination {
     for (Index untried = candidates; k < untried;) {
       context.tracker.report(1 - std::pow(1 - static_cast<double>(k) / a.rows, 3));
       const Index first = k;
-      const Index end = std::min(untried, k + panel_width);
+      const Index end = std::min(untried, k + lu_panel_width);
       for (Index hopeful = end; k < hopeful;) {
         const Index row = k + largest_of(&a(k, k), candidates - k);
         if (std::abs(a(row, k)) > least) {

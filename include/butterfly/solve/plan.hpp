@@ -1,20 +1,19 @@
 // All the solver's policy: which preconditioner an operator gets.
 //
-// Nothing about the matrix is known, so preconditioners are tried from the cheapest up, each on a
-// few iterations with a random right-hand side. The first that is quick ends the search, and
-// otherwise the best stays. A factorization may cost only as much as the iterations that it would
-// save over ten solves. No choice depends on a clock, so results can be repeated.
+// Nothing about the matrix is known, so preconditioners are tried from the cheapest up
+// (trials.hpp). The first that is quick ends the search, and otherwise the best stays.
 #pragma once
 
 #include <algorithm>
 #include <array>
 #include <memory>
+#include <optional>
 #include <utility>
 #include <vector>
 
 #include "butterfly/solve/matching.hpp"
 #include "butterfly/solve/skeletonization.hpp"
-#include "butterfly/solve/trial.hpp"
+#include "butterfly/solve/trials.hpp"
 #include "butterfly/solve/triangular.hpp"
 #include "butterfly/structure/orders.hpp"
 
@@ -26,150 +25,126 @@ inline constexpr Index largest_factored_at_once = 512;
 /// Its LU takes 1 GiB in complex numbers, and a minute or two.
 inline constexpr Index largest_dense_side = 8192;
 
+/// Of `scale` times a hierarchical form, with its lines in those orders.
 template <class Field>
-struct SolverPlan {
-  const char* name = "no preconditioner";
-  Preconditioner<Field> precondition{};
-};
+Section<Field> section_of(const ButterflyMatrix<Field>& matrix, double scale, const Orders& orders,
+                          bool with_interpolation) {
+  const auto& form = static_cast<const ProgramForm<Field>&>(*Stored::form(matrix));
+  const Variant variant = Stored::variant(matrix);
+  const Orders numbers{form.numbers(variant, true), form.numbers(variant, false)};
+  const Indices rows = inverse_order(orders.rows);
+  const Indices cols = inverse_order(orders.cols);
+  return {form.program(),
+          variant,
+          scale,
+          length(rows),
+          length(cols),
+          [&](Index i) { return rows[numbers.rows[i]]; },
+          [&](Index j) { return cols[numbers.cols[j]]; },
+          with_interpolation};
+}
+
+/// From a preconditioner in those orders, one in the user's.
+template <class Field, class Inverse>
+SolverPlan<Field> in_orders(const char* name, const Orders& orders, Inverse inverse) {
+  return {name, [orders, shared = std::make_shared<const Inverse>(std::move(inverse))](
+                    Vector<Field>& x, int threads) {
+            Vector<Field> ordered = gathered(x, orders.rows);
+            shared->solve(ordered, threads);
+            scatter(ordered, orders.cols, x);
+          }};
+}
+
+/// Tries ever tighter tolerances until one is quick, on the progress bar from `from` to 0.8.
+/// Returns false if one exceeds the allowance. Otherwise a dense LU would do no better than the
+/// last.
+template <class Field>
+bool try_skeletonization(Trials<Field>& trials, const Section<Field>& matrix, const Orders& orders,
+                         const Surroundings<Field>& outside, double from) {
+  // The first suits most kernels. The others are for those whose conditioning no node shows.
+  constexpr std::array<double, 3> tolerances{0.1, 1e-3, 1e-6};
+  for (const double tolerance : tolerances) {
+    const double to = from + 0.75 * (0.8 - from);
+    std::optional<Skeletonization<Field>> factors;
+    trials.run_stage(from, to, "factoring", [&](const Context& context) {
+      factors = Skeletonization<Field>::of(matrix, outside, tolerance, trials.allowance(), context);
+    });
+    if (!factors) return false;
+    if (trials.try_factorization(in_orders<Field>("skeletonization", orders, std::move(*factors)),
+                                 to))
+      break;
+    from = to;
+  }
+  return true;
+}
 
 /// The system must outlive the plan.
 template <class Field>
 class Planner {
  public:
   Planner(const System<Field>& system, bool is_least_squares, const Context& context)
-      : system_(system), is_least_squares_(is_least_squares), context_(context) {}
+      : system_(system),
+        is_least_squares_(is_least_squares),
+        context_(context),
+        trials_(system, is_least_squares, context) {}
 
   /// The best so far, if the user cancels.
   SolverPlan<Field> run() && {
     until_cancelled([&] { is_least_squares_ ? plan_least_squares() : plan_square(); });
-    return std::move(best_);
+    return std::move(trials_).best();
   }
 
  private:
-  /// So few that a further set-up would take as long as many solves. On a large operator, even to
-  /// find that out takes as long as several.
-  double quick() const {
-    constexpr Index large = 10000;
-    return system_.matrix.rows() < large ? 20 : 40;
-  }
-
   struct Identity {
     void solve(Vector<Field>& /*x*/, int /*threads*/) const {}
   };
 
   void plan_square() {
     const Index n = system_.matrix.rows();
-    if (n <= largest_factored_at_once) {
-      best_ = dense_lu(stage(0, 1, "factoring"));
-      return;
-    }
-    // The eigenvalues of a transform surround the origin, but its singular values are close.
-    const auto adjoint = [&system = system_](Vector<Field>& x, int threads) {
-      x = system.times(x, true, threads);
-    };
+    if (n <= largest_factored_at_once)
+      return trials_.adopt(dense_lu(trials_.stage(0, 1, "factoring")));
     const StoredForm<Field>& form = *Stored::form(system_.matrix);
     const Variant variant = Stored::variant(system_.matrix);
     const Orders orders{form.order(variant, true), form.order(variant, false)};
-    if (try_plan({"the adjoint", adjoint}, 0, 0.04)) return;
+    if (trials_.try_adjoint(0, 0.04)) return;
     if (form.facts().tag == ProgramForm<Field>::saved_tag) {
-      if (plan_hierarchical(static_cast<const ProgramForm<Field>&>(form), orders)) return;
+      if (plan_hierarchical(orders)) return;
     } else if (orders.rows != orders.cols) {
-      if (try_plan(in_orders("the trees' order", orders, Identity{}), 0.04, 0.08)) return;
+      if (trials_.try_plan(in_orders<Field>("the trees' order", orders, Identity{}), 0.04, 0.08))
+        return;
     }
-    if (try_plan({}, 0.8, 0.81)) return;
-    if (affords_dense(n)) try_factorization(dense_lu(stage(0.81, 1, "factoring")), 1);
+    if (trials_.try_plan({}, 0.8, 0.81)) return;
+    if (affords_dense(n))
+      trials_.try_factorization(dense_lu(trials_.stage(0.81, 1, "factoring")), 1);
   }
 
-  /// Returns whether the search is over: a dense LU would do no better than the tightest of these.
-  bool plan_hierarchical(const ProgramForm<Field>& form, Orders orders) {
-    // The first suits most kernels. The others are for those whose conditioning no node shows.
-    constexpr std::array<double, 3> tolerances{0.1, 1e-3, 1e-6};
+  /// Returns whether the search is over.
+  bool plan_hierarchical(Orders orders) {
+    const auto section = [&](bool with_interpolation) {
+      return section_of(system_.matrix, system_.scale, orders, with_interpolation);
+    };
     if (orders.rows != orders.cols && !is_symmetric_in(orders)) {
-      Indices rows = matched_rows(section_of(form, orders, /*with_interpolation=*/false),
-                                  stage(0.04, 0.08, "matching rows and columns").tracker);
+      Indices rows = matched_rows(section(/*with_interpolation=*/false),
+                                  trials_.stage(0.04, 0.08, "matching rows and columns").tracker);
       for (Index& row : rows) row = orders.rows[row];
       orders.rows = std::move(rows);
     }
-    const Section<Field> matrix = section_of(form, orders, /*with_interpolation=*/true);
-    if (try_plan(in_orders("triangular", orders,
-                           Triangular<Field>(matrix, stage(0.08, 0.15, "cutting into triangles"))),
-                 0.15, 0.2)) {
-      return true;
-    }
-    double from = 0.2;
-    for (const double tolerance : tolerances) {
-      const double to = from + 0.75 * (0.8 - from);
-      auto factors =
-          Skeletonization<Field>::of(matrix, tolerance, allowance(), stage(from, to, "factoring"));
-      if (!factors) return false;
-      if (try_factorization(in_orders("skeletonization", orders, std::move(*factors)), to))
-        return true;
-      from = to;
-    }
-    return true;
+    const Section<Field> matrix = section(/*with_interpolation=*/true);
+    Triangular<Field> triangles(matrix, trials_.stage(0.08, 0.15, "cutting into triangles"));
+    return trials_.try_plan(in_orders<Field>("triangular", orders, std::move(triangles)), 0.15,
+                            0.2) ||
+           try_skeletonization(trials_, matrix, orders, Surroundings<Field>(), 0.2);
   }
 
   void plan_least_squares() {
     const Index n = std::min(system_.matrix.rows(), system_.matrix.cols());
-    if (try_plan({}, 0, 0.1) || !affords_dense(n)) return;
-    best_ = normal_equations(stage(0.1, 1, "factoring"));
-  }
-
-  Context stage(double from, double to, const char* name) const {
-    return {context_.random, context_.threads, context_.tracker.part(from, to, name)};
-  }
-
-  Convergence convergence_of(const SolverPlan<Field>& plan, const Vector<Field>& b, double from,
-                             double to) const {
-    return trial(system_, is_least_squares_, plan.precondition, b, quick(),
-                 stage(from, to, "trying a preconditioner"));
-  }
-
-  Vector<Field> any_vector() const {
-    return random_vector<Field>(system_.matrix.rows(), context_.random);
-  }
-
-  /// Keeps the plan if it is the best so far. Returns whether the best is quick.
-  bool consider(SolverPlan<Field> plan, Convergence convergence) {
-    if (!(convergence_ < convergence)) {
-      best_ = std::move(plan);
-      convergence_ = convergence;
-    }
-    return convergence_.iterations <= quick();
-  }
-
-  bool try_plan(SolverPlan<Field> plan, double from, double to) {
-    const Convergence convergence = convergence_of(plan, any_vector(), from, to);
-    return consider(std::move(plan), convergence);
-  }
-
-  /// On a singular system every trial stalls. A factorization still beats the other slow plans, if
-  /// it solves for a right-hand side in the range.
-  bool try_factorization(SolverPlan<Field> plan, double at) {
-    Convergence convergence = convergence_of(plan, any_vector(), at, at);
-    if (convergence.is_slow()) {
-      const Vector<Field> image = system_.times(any_vector(), false, context_.threads);
-      if (!image.isZero(0) && !convergence_of(plan, image, at, at).is_slow()) convergence.rate = 0;
-    }
-    return consider(std::move(plan), convergence);
-  }
-
-  Cost allowance() const {
-    // An iteration takes about as long as ten dense multiplications for each stored scalar.
-    constexpr double worth = 10 * 10;  // Of one iteration in each of ten solves.
-    // Slow iterations slow down further, and may never arrive.
-    constexpr double hopeless = 5000;
-    const double iterations = convergence_.is_slow() ? hopeless : convergence_.iterations;
-    constexpr double usual_bytes = 0x1p31;
-    constexpr double times_the_operator = 8;
-    const auto stored = static_cast<double>(system_.matrix.parameter_count());
-    return {worth * iterations * stored,
-            std::max(usual_bytes / sizeof(Field), times_the_operator * stored)};
+    if (trials_.try_plan({}, 0, 0.1) || !affords_dense(n)) return;
+    trials_.adopt(normal_equations(trials_.stage(0.1, 1, "factoring")));
   }
 
   bool affords_dense(Index n) const {
     return n <= largest_dense_side &&
-           product_of(n, n) * static_cast<double>(n) / 3 <= allowance().work;
+           product_of(n, n) * static_cast<double>(n) / 3 <= trials_.allowance().work;
   }
 
   /// Then its rows and columns are matched already, even if its diagonal is small.
@@ -186,33 +161,6 @@ class Planner {
         gathered(system_.times(spread, true, context_.threads), orders.cols).conjugate();
     difference -= image;
     return difference.norm() <= most_asymmetry * image.norm();
-  }
-
-  Section<Field> section_of(const ProgramForm<Field>& form, const Orders& orders,
-                            bool with_interpolation) const {
-    const Variant variant = Stored::variant(system_.matrix);
-    const Orders numbers{form.numbers(variant, true), form.numbers(variant, false)};
-    const Indices rows = inverse_order(orders.rows);
-    const Indices cols = inverse_order(orders.cols);
-    return {form.program(),
-            variant,
-            system_.scale,
-            length(rows),
-            length(cols),
-            [&](Index i) { return rows[numbers.rows[i]]; },
-            [&](Index j) { return cols[numbers.cols[j]]; },
-            with_interpolation};
-  }
-
-  /// From a preconditioner in those orders, one in the user's.
-  template <class Inverse>
-  static SolverPlan<Field> in_orders(const char* name, const Orders& orders, Inverse inverse) {
-    return {name, [orders, shared = std::make_shared<const Inverse>(std::move(inverse))](
-                      Vector<Field>& x, int threads) {
-              Vector<Field> ordered = gathered(x, orders.rows);
-              shared->solve(ordered, threads);
-              scatter(ordered, orders.cols, x);
-            }};
   }
 
   /// The LU factors of the n x n matrix that `multiply` applies, once `adjust` has had it.
@@ -303,8 +251,7 @@ class Planner {
   const System<Field>& system_;
   bool is_least_squares_;
   Context context_;
-  SolverPlan<Field> best_;
-  Convergence convergence_;  // Of the best.
+  Trials<Field> trials_;
 };
 
 }  // namespace butterfly::detail

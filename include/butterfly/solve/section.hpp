@@ -16,11 +16,6 @@ inline constexpr Index largest_dense_leaf = 128;
 
 inline int dense_leaf_depth(Index n) { return ceil_log2((n - 1) / largest_dense_leaf + 1); }
 
-/// -1 outside it.
-inline Index place_in(Span span, Index k) {
-  return k >= span.first && k < span.first + span.count ? k - span.first : -1;
-}
-
 template <class Field>
 class Section {
  public:

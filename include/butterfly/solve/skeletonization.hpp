@@ -23,53 +23,52 @@
 #include <vector>
 
 #include "butterfly/solve/row_skeleton.hpp"
-#include "butterfly/solve/section.hpp"
+#include "butterfly/solve/surroundings.hpp"
 
 BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
-
-struct Cost {
-  double work;     ///< In multiplications.
-  double scalars;  ///< That are kept.
-};
 
 template <class Field>
 class Skeletonization {
  public:
   /// None, as soon as it is seen to exceed the allowance.
-  static std::optional<Skeletonization> of(const Section<Field>& matrix, double tolerance,
+  static std::optional<Skeletonization> of(const Section<Field>& matrix,
+                                           const Surroundings<Field>& outside, double tolerance,
                                            Cost allowance, const Context& context) {
-    const int leaves = dense_leaf_depth(matrix.rows());
+    const Team& team = outside.team();
+    const auto leaves = static_cast<int>(team.largest(dense_leaf_depth(matrix.rows())));
     std::vector<Node> nodes(power_of_two(leaves));
     for (Index k = 0; k < length(nodes); ++k) {
       nodes[k].span = node_span(matrix.rows(), leaves, k);
-      nodes[k].block.rows = first_indices(nodes[k].span.count);
-      for (Index& line : nodes[k].block.rows) line += nodes[k].span.first;
-      nodes[k].block.cols = nodes[k].block.rows;
+      nodes[k].block.rows = nodes[k].block.cols = nodes[k].span.indices();
     }
+    // In a team, the root lies above those of the processes.
+    const int top = leaves + (team.size() > 1 ? 1 : 0);
     Skeletonization result;
     std::optional<Section<Field>> smaller;
+    Indices lines = first_indices(matrix.rows());
     Cost below{0, 0};
-    for (int depth = leaves;; --depth) {
-      const Section<Field>& active = smaller ? *smaller : matrix;
-      const Cost cost = cost_of(active, nodes);
-      if (!spend(cost.work, below.work, depth, allowance.work) ||
-          !spend(cost.scalars, below.scalars, depth, allowance.scalars)) {
+    for (int depth = top;; --depth) {
+      const ActiveSection<Field> active{smaller ? *smaller : matrix, lines};
+      const Cost cost = cost_of(outside.cost_of_product(active), nodes, depth);
+      if (!team.all(spend(cost.work, below.work, depth, allowance.work) &&
+                    spend(cost.scalars, below.scalars, depth, allowance.scalars))) {
         return std::nullopt;
       }
       below = cost;
       const Context stage{context.random.fork(depth), context.threads,
-                          context.tracker.step(leaves - depth, leaves + 1)};
-      read_diagonal(active, nodes.data(), length(nodes), part_of(stage, 0, 0.3));
+                          context.tracker.step(top - depth, top + 1)};
+      read_diagonal(active.section, nodes.data(), length(nodes), part_of(stage, 0, 0.3));
       if (depth == 0) {
-        result.root_ = Elimination<Field>::whole(schur_block(nodes[0]), part_of(stage, 0.3, 1));
-        return result;
+        result.root_ = outside.factor_root(active, schur_block(nodes[0]), nodes[0].original,
+                                           allowance, part_of(stage, 0.3, 1));
+        return result.root_ ? std::optional(std::move(result)) : std::nullopt;
       }
-      find_skeletons(active, nodes, tolerance, part_of(stage, 0.3, 0.8));
+      find_skeletons(active, outside, nodes, tolerance, part_of(stage, 0.3, 0.8));
       std::vector<Step>& steps = result.depths_.emplace_back(nodes.size());
       for_each_node(nodes, part_of(stage, 0.8, 1),
                     [&](Index k, const Context& own) { steps[k] = eliminate(nodes[k], own); });
-      smaller = merge_siblings(active, nodes);
+      smaller = merge_siblings(active.section, nodes, lines);
     }
   }
 
@@ -78,7 +77,7 @@ class Skeletonization {
     Vector<Field> b = x;
     for (const std::vector<Step>& steps : depths_)
       parallel_for(length(steps), threads, [&](Index k) { steps[k].reduce(b); });
-    root_.solve(b, x);
+    root_(b, x);
     for (Index d = length(depths_) - 1; d >= 0; --d)
       parallel_for(length(depths_[d]), threads, [&](Index k) { depths_[d][k].substitute(b, x); });
   }
@@ -129,11 +128,12 @@ class Skeletonization {
     });
   }
 
-  static Cost cost_of(const Section<Field>& active, const std::vector<Node>& nodes) {
+  static Cost cost_of(double product, const std::vector<Node>& nodes, int depth) {
     // About two products for each line of a node, and then LU at the root, or some more elsewhere.
-    const double dense_share = nodes.size() == 1 ? 1.0 / 3 : 1.5;
-    Cost cost{2 * product_of(active.value_count(), active.rows() / length(nodes)), 0};
+    const double dense_share = depth == 0 ? 1.0 / 3 : 1.5;
+    Cost cost{0, 0};
     for (const Node& node : nodes) {
+      cost.work += 2 * product * ratio(node.span.count, length(nodes));
       const double entries = product_of(node.span.count, node.span.count);
       cost.work += dense_share * entries * static_cast<double>(node.span.count);
       cost.scalars += entries;
@@ -188,8 +188,8 @@ class Skeletonization {
   }
 
   /// One skeleton serves a node's rows and columns, which keeps a definite block definite.
-  static void find_skeletons(const Section<Field>& active, std::vector<Node>& nodes,
-                             double tolerance, const Context& context) {
+  static void find_skeletons(const ActiveSection<Field>& active, const Surroundings<Field>& outside,
+                             std::vector<Node>& nodes, double tolerance, const Context& context) {
     constexpr Index batch = 16;  // Vectors for each side at a time: whole panels of any register.
     // Taking the diagonal blocks out of the products leaves their rounding.
     constexpr double least_error = 1e4 * epsilon<double>;
@@ -200,31 +200,32 @@ class Skeletonization {
     });
     Random random = context.random;
     const auto is_done = [](const Node& node) { return node.skeleton.is_done(); };
-    for (Index drawn = 0; !std::all_of(nodes.begin(), nodes.end(), is_done); drawn += 2 * batch) {
+    const Index lines = length(active.lines);
+    for (Index drawn = 0; !outside.team().all(std::all_of(nodes.begin(), nodes.end(), is_done));
+         drawn += 2 * batch) {
       std::array<Matrix<Field>, 2> vectors;
       std::array<Matrix<Field>, 2> products;
       for (const int side : {0, 1}) {
-        vectors[side].resize(active.rows(), batch);
+        vectors[side].resize(lines, batch);
         for (Index k = 0; k < vectors[side].size(); ++k)
           vectors[side](k) = std::sqrt(12.0) * (random.uniform() - 0.5);
-        products[side] = active.times(view_of(vectors[side]), side == 1, context.threads);
+        products[side] = outside.times(active, view_of(vectors[side]), side == 1, context.threads);
       }
-      const double share = 0.2 + 0.8 * std::min(1.0, product_of(drawn, length(nodes)) /
-                                                         static_cast<double>(active.rows()));
+      const double share = 0.2 + 0.8 * std::min(1.0, ratio(drawn * length(nodes), lines + 1));
       for_each_node(nodes, part_of(context, share, share), [&](Index k, const Context&) {
         Node& node = nodes[k];
         if (is_done(node)) return;
         const auto [first, m] = node.span;
-        Matrix<Field> outside(m, 2 * batch);
+        Matrix<Field> samples(m, 2 * batch);
         for (const int side : {0, 1}) {
           // The sides take turns, so that the error is judged on both.
-          const StridedView<Field> own{&outside(0, side), m, batch, 1, 2 * m};
+          const StridedView<Field> own{&samples(0, side), m, batch, 1, 2 * m};
           const View<Field> inside = view_of(node.original);
           copy_entries(window(view_of(products[side]), first, 0, m, batch), own);
           subtract_product(own, side == 0 ? inside : inside.transposed(),
                            window(view_of(vectors[side]), first, 0, m, batch));
         }
-        node.skeleton.add(view_of(outside));
+        node.skeleton.add(view_of(samples));
       });
     }
   }
@@ -258,10 +259,11 @@ class Skeletonization {
     return step;
   }
 
-  /// Replaces the nodes by their parents, and returns the section between those. A line that was
-  /// put off is zero in it.
-  static Section<Field> merge_siblings(const Section<Field>& active, std::vector<Node>& nodes) {
-    std::vector<Node> parents(nodes.size() / 2);
+  /// Replaces the nodes and the lines by the parents', and returns the section between those. A
+  /// line that was put off is zero in it.
+  static Section<Field> merge_siblings(const Section<Field>& active, std::vector<Node>& nodes,
+                                       Indices& lines) {
+    std::vector<Node> parents((nodes.size() + 1) / 2);
     Indices numbers(active.rows(), -1);
     Index count = 0;
     for (Index k = 0; k < length(nodes); ++k) {
@@ -277,12 +279,16 @@ class Skeletonization {
       parent.complements[k % 2] = std::move(child.block.entries);
     }
     nodes = std::move(parents);
+    const Indices before = std::exchange(lines, Indices(count, -1));
+    for (Index k = 0; k < length(numbers); ++k) {
+      if (numbers[k] >= 0) lines[numbers[k]] = before[k];
+    }
     const auto number = [&](Index line) { return numbers[line]; };
     return active.renumbered(count, count, number, number);
   }
 
   std::vector<std::vector<Step>> depths_;  // From the leaves up.
-  Elimination<Field> root_;
+  RootSolver<Field> root_;
 };
 
 }  // namespace butterfly::detail

@@ -95,6 +95,12 @@ struct System {
 template <class Field>
 using Preconditioner = std::function<void(Vector<Field>&, int)>;
 
+/// Of a factorization.
+struct Cost {
+  double work;     ///< In multiplications.
+  double scalars;  ///< That are kept.
+};
+
 struct Iteration {
   double tolerance;
   Index most;

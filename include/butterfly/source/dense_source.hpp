@@ -54,14 +54,7 @@ class DenseSource final : public MatrixSource<Scalar> {
   double exact_error() const override { return rounding_error<Scalar>; }
 
  private:
-  void fill(Submatrix<Wide<Scalar>>& block) const override {
-    for (Index j = 0; j < length(block.cols); ++j) {
-      for (Index i = 0; i < length(block.rows); ++i) {
-        block.entries(i, j) = a_(block.rows[i], block.cols[j]);
-      }
-    }
-  }
-
+  void fill(Submatrix<Wide<Scalar>>& block) const override { block.copy_from(a_); }
   double find_scale() const override { return checked_scale("factorize", "A", a_); }
 
   View<Scalar> a_;

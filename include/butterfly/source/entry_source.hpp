@@ -25,6 +25,14 @@ struct Submatrix {
   Indices rows;
   Indices cols;
   Matrix<Field> entries;
+
+  /// `entries` must have its size.
+  template <class Scalar>
+  void copy_from(View<Scalar> a) {
+    for (Index j = 0; j < length(cols); ++j) {
+      for (Index i = 0; i < length(rows); ++i) entries(i, j) = a(rows[i], cols[j]);
+    }
+  }
 };
 
 /// `Field` is of double precision whatever the user's scalar, so both precisions share the code.

@@ -117,9 +117,7 @@ Profile empty_profile(const MatrixSource<Scalar>& source, const ButterflyMatrix<
   const Team& team = source.team();
   const Index count = of_rows ? source.rows() : source.cols();
   return {team, count,
-          b != nullptr ? Stored::form(*b)->own_lines(of_rows)
-                       : consecutive_indices(team.first_share(count, team.rank()),
-                                             team.first_share(count, team.rank() + 1))};
+          b != nullptr ? Stored::form(*b)->own_lines(of_rows) : team.own_share(count).indices()};
 }
 
 /// Of the scaled entries.
@@ -214,8 +212,7 @@ void scout(const MatrixSource<Scalar>& source, const ButterflyMatrix<Scalar>& b,
   const Team& team = source.team();
   const StoredForm<Scalar>& form = *Stored::form(b);
   const auto own_share_of = [&](const Indices& order, Index count) {
-    count = team.first_share(count, team.rank() + 1) - team.first_share(count, team.rank());
-    return stratified_sample(order, {0, length(order)}, count, random);
+    return stratified_sample(order, {0, length(order)}, team.own_share(count).count, random);
   };
   const ChosenLines all = profiles[0].chosen(own_share_of(form.column_order({}), most_columns));
   const Indices rows =

@@ -1,8 +1,7 @@
 // The rows of a source or its columns, for code that treats both alike.
 #pragma once
 
-#include <numeric>
-
+#include "butterfly/detail/span.hpp"
 #include "butterfly/source/entry_source.hpp"
 
 namespace butterfly::detail {
@@ -26,12 +25,5 @@ struct SourceLines {
     return are_rows ? entries : entries.transposed();
   }
 };
-
-/// first, first + 1, ..., last - 1.
-inline Indices consecutive_indices(Index first, Index last) {
-  Indices indices(last - first);
-  std::iota(indices.begin(), indices.end(), first);
-  return indices;
-}
 
 }  // namespace butterfly::detail

@@ -5,19 +5,9 @@
 
 #include "butterfly/detail/bits.hpp"
 #include "butterfly/detail/random.hpp"
+#include "butterfly/detail/span.hpp"
 
 namespace butterfly::detail {
-
-/// A stretch of a leaf order.
-struct Span {
-  Index first;
-  Index count;
-
-  Span half(Index which) const {
-    const Index larger = (count + 1) / 2;
-    return which == 0 ? Span{first, larger} : Span{first + larger, count - larger};
-  }
-};
 
 /// Node `number` of the 2^depth at that depth of a tree of n leaves. Below a leaf it may be empty.
 inline Span node_span(Index n, int depth, Index number) {

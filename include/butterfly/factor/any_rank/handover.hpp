@@ -2,7 +2,6 @@
 #pragma once
 
 #include <algorithm>
-#include <array>
 #include <cstdint>
 #include <utility>
 #include <vector>
@@ -19,9 +18,9 @@ using NodeSpans = FunctionRef<Span(bool of_rows, int depth, Index number)>;
 /// For each process, the first of its leaves, and then the number of all.
 inline Indices leaf_edges(const Team& team, NodeSpans node, bool of_rows) {
   const int depth = team.shared_depth();
-  Indices edges(team.size() + 1, node(of_rows, 0, 0).count);
-  for (int p = 0; p < team.size(); ++p)
-    edges[p] = node(of_rows, depth, team.first_share(power_of_two(depth), p)).first;
+  Indices edges = team.even_shares(power_of_two(depth));
+  for (int p = 0; p < team.size(); ++p) edges[p] = node(of_rows, depth, edges[p]).first;
+  edges.back() = node(of_rows, 0, 0).count;
   return edges;
 }
 

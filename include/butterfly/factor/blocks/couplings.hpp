@@ -153,6 +153,7 @@ class CouplingFitter {
     const DepthChoice choice =
         cheapest_depth(team_, source_, trees, part, deepest, leeway, {1, 1}, random);
     SkeletonRules rules{choice.depth, std::numeric_limits<int>::max(), choice.mean_square};
+    // Fewer than for a whole matrix, since a failed check repeats only this block.
     if (choice.rank) rules.most_first_rows = 2 * *choice.rank + 4;
     rules.row_share = first_row_share;
     for (int tries = 1;; ++tries, rules.row_share *= 3) {
@@ -170,27 +171,31 @@ class CouplingFitter {
     constexpr Index checked_columns = 20;
     const BlockChain<Field>& chain = fit.chain;
     const Indices places = stratified_indices(length(chain.input), checked_columns, random);
-    const Index* const own = &fit.edges.back()[team_.rank()];
-    request_.rows.assign(chain.output.begin() + own[0], chain.output.begin() + own[1]);
+    const Span inputs = team_.own_stretch(fit.edges.front());
+    const Span outputs = team_.own_stretch(fit.edges.back());
+    const auto first_row = chain.output.begin() + outputs.first;
+    request_.rows.assign(first_row, first_row + outputs.count);
     request_.cols.clear();
-    std::vector<Field> x(chain.input.size());
+    std::vector<Field> signs;
+    std::vector<Field> y(inputs.count);  // This process's stretch of each vector in turn.
     for (const Index j : places) {
       request_.cols.push_back(chain.input[j]);
-      x[j] = random.below(2) == 0 ? 1 : -1;
+      signs.push_back(random.below(2) == 0 ? 1 : -1);
+      if (place_in(inputs, j) >= 0) y[place_in(inputs, j)] = signs.back();
     }
     source_.read(request_);
-    std::vector<Field> y;  // This process's stretch.
     for (Index k = 1; k < length(fit.edges); ++k) {
-      const std::vector<Field> z = k == 1 ? x : team_.concatenated(std::move(y));
-      const Index first = fit.edges[k][team_.rank()];
-      y.assign(fit.edges[k][team_.rank() + 1] - first, Field{0});
-      chain.factors[length(chain.factors) - k].for_each_entry(
-          [&](Index i, Index j, Field value) { y[i - first] += value * z[j]; });
+      const BlockFactor<Field>& factor = chain.factors[length(chain.factors) - k];
+      const std::vector<Field> z = team_.fetched(y, fit.edges[k - 1], factor.indices);
+      const Span own = team_.own_stretch(fit.edges[k]);
+      y.assign(own.count, Field{0});
+      factor.for_each_term(
+          [&](Index i, Index j, Field value) { y[i - own.first] += value * z[j]; });
     }
     double sum = 0;
     for (Index i = 0; i < length(y); ++i) {
       Field rest = y[i] * source_.scale();
-      for (Index k = 0; k < length(places); ++k) rest -= request_.entries(i, k) * x[places[k]];
+      for (Index k = 0; k < length(signs); ++k) rest -= request_.entries(i, k) * signs[k];
       sum += squared(rest);
     }
     return team_.sum(sum) / product_of(length(chain.output), length(places));

@@ -17,11 +17,11 @@
 #include <atomic>
 #include <cmath>
 #include <cstdint>
-#include <optional>
 #include <utility>
 #include <vector>
 
 #include "butterfly/factor/blocks/assembly.hpp"
+#include "butterfly/factor/blocks/own_pairs.hpp"
 
 BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
@@ -146,43 +146,24 @@ class BlockSweep {
     Index skipped = 0;
     for (Index node = 0; node < length(all) && team_.owner_of(depth, node) < team_.rank(); ++node)
       skipped += length(all[node]);
-    std::vector<NodePair> pairs;
-    Indices first_pairs;
-    for (Index node = 0; node < length(partners); ++node) {
-      first_pairs.push_back(length(pairs));
-      for (const Index partner : partners[node])
-        pairs.push_back({rows_, cols_, depth, node, partner});
-    }
-    // The number of the pair across the diagonal, if one fit can serve both.
-    const auto image_of = [&](const NodePair& pair) -> std::optional<Index> {
-      const Indices& list = partners[pair.column_node];
-      const auto found = std::find(list.begin(), list.end(), pair.row_node);
-      if (!mirrors || !pair.is_small() || found == list.end()) return std::nullopt;
-      return first_pairs[pair.column_node] + (found - list.begin());
-    };
+    OwnPairs<Field> pairs(team_, rows_, cols_, depth, partners, all, mirrors);
     const double area = std::ldexp(product_of(rows_.count(), cols_.count()), -2 * depth);
-    std::vector<Coupling<Field>> couplings(pairs.size());
     std::atomic<std::int64_t> scalars{0};
-    context.for_ranges(length(pairs), saturated(8 * area + 256), [&](Index first, Index last) {
-      const Tracker tracker = context.tracker.step(first, length(pairs)).part(0, 0);
+    context.for_ranges(pairs.size(), saturated(8 * area + 256), [&](Index first, Index last) {
+      const Tracker tracker = context.tracker.step(first, pairs.size()).part(0, 0);
       CouplingFitter<Field> fitter(source_);
       Index sum = 0;
       for (Index k = first; k < last; ++k) {
-        const NodePair& pair = pairs[k];
-        const std::optional<Index> image = image_of(pair);
-        // Each row node takes half of its pairs, so that all tasks are about as long.
-        if (image && (k < *image) == ((pair.row_node + pair.column_node) % 2 == 0)) continue;
-        couplings[k] = fitter.fit(pair, leeway, {context.random.fork(skipped + k), 1, tracker});
-        if (image) couplings[*image] = transposed(couplings[k], pair);
-        sum += length(couplings[k].values) * (image ? 2 : 1);
-        for (const BlockFactor<Field>& factor : couplings[k].factors) sum += factor.value_count;
+        if (pairs.is_image(k)) continue;
+        const Context fitting{context.random.fork(skipped + k), 1, tracker};
+        sum += pairs.keep(k, fitter.fit(pairs[k], leeway, fitting));
       }
       // The couplings are copied into the program.
       source_.require_bytes(static_cast<double>(assembly_.bytes()) +
                             2.0 * sizeof(Field) * static_cast<double>(scalars += sum));
       tracker.report();
     });
-    assembly_.add_couplings(rows_, cols_, depth, partners, std::move(couplings));
+    assembly_.add_couplings(rows_, cols_, depth, partners, std::move(pairs).couplings());
   }
 
   const EntrySource<Field>& source_;

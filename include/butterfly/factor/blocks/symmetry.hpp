@@ -40,8 +40,7 @@ bool is_symmetric(const Team& team, const EntrySource<Field>& source, const Orde
   };
   const Index n = source.rows();
   const Indices places = stratified_indices(n, whole_lines, context.random);
-  const Index start = team.first_share(n, team.rank());
-  const Span own{start, team.first_share(n, team.rank() + 1) - start};
+  const Span own = team.own_share(n);
   std::atomic<bool> all_mirror{true};
   parallel_for(length(places), context.threads, [&](Index k) {
     if (!mirrors({places[k], 1}, own)) all_mirror = false;

@@ -47,7 +47,7 @@ Matrix<Index> sampled_level(const EntrySource<Field>& source, const TilingLevel&
   // Takes the column nodes from `first` to `last` on row node r, which are read together.
   const auto fit_run = [&](Index r, Index first, Index last) {
     const Indices& edges = level.row_children;
-    const Index parent = std::upper_bound(edges.begin(), edges.end(), r) - edges.begin() - 1;
+    const Index parent = stretch_holding(edges, r);
     const Index* const children = &skeletons(0, parent);
     Random random = context.random.fork(r * next.rows() + first);
     const auto read = [&](Index count, Index from, Index to) {

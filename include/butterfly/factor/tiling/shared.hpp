@@ -37,7 +37,7 @@ class SharedTiling {
 
   SharedChain<Field> run() && {
     SharedChain<Field> shared{{trees_.cols, trees_.rows, {}}, {column_edges(0)}, trees_.levels};
-    const Span leaves = own(column_edges(0));
+    const Span leaves = team_.own_stretch(column_edges(0));
     Matrix<Index> skeletons(leaves.count, 1);
     std::copy_n(trees_.cols.begin() + leaves.first, leaves.count, skeletons.data());
     for (Index l = 0; l < levels_; ++l) {
@@ -60,15 +60,9 @@ class SharedTiling {
     return cut == levels_ ? 1 : trees_.levels[cut].column_children.back();
   }
 
-  Indices even_shares(Index count) const {
-    Indices edges(team_.size() + 1);
-    for (int p = 0; p <= team_.size(); ++p) edges[p] = team_.first_share(count, p);
-    return edges;
-  }
-
   /// Of the processes' column nodes, up to the middle.
   Indices column_edges(Index cut) const {
-    Indices edges = even_shares(column_count(middle_));
+    Indices edges = team_.even_shares(column_count(middle_));
     for (Index l = middle_ - 1; l >= cut; --l) {
       for (Index& edge : edges) edge = trees_.levels[l].column_children[edge];
     }
@@ -77,22 +71,19 @@ class SharedTiling {
 
   /// Of their row nodes, from the middle on.
   Indices row_edges(Index cut) const {
-    Indices edges = even_shares(row_count(middle_));
+    Indices edges = team_.even_shares(row_count(middle_));
     for (Index l = middle_; l < cut; ++l) {
       for (Index& edge : edges) edge = trees_.levels[l].row_children[edge];
     }
     return edges;
   }
 
-  static Span span_of(const Indices& edges, int process) {
-    return {edges[process], edges[process + 1] - edges[process]};
-  }
-  Span own(const Indices& edges) const { return span_of(edges, team_.rank()); }
-
   /// This process's row nodes before level l, and its column nodes after it.
-  Span parents(Index l) const { return l < middle_ ? Span{0, row_count(l)} : own(row_edges(l)); }
+  Span parents(Index l) const {
+    return l < middle_ ? Span{0, row_count(l)} : team_.own_stretch(row_edges(l));
+  }
   Span merged(Index l) const {
-    return l < middle_ ? own(column_edges(l + 1)) : Span{0, column_count(l + 1)};
+    return l < middle_ ? team_.own_stretch(column_edges(l + 1)) : Span{0, column_count(l + 1)};
   }
 
   /// The edges of some stretches, from zero on.
@@ -112,10 +103,10 @@ class SharedTiling {
       parcels[p].put(Indices(skeletons.data() + rows[p] * skeletons.rows(),
                              skeletons.data() + rows[p + 1] * skeletons.rows()));
     parcels = team_.exchange(std::move(parcels));
-    Matrix<Index> turned(cols.back(), own(rows).count);
+    Matrix<Index> turned(cols.back(), team_.own_stretch(rows).count);
     for (int p = 0; p < team_.size(); ++p) {
       const auto part = parcels[p].next<Indices>();
-      const auto [first, count] = span_of(cols, p);
+      const auto [first, count] = stretch_of(cols, p);
       for (Index k = 0; k < length(part); ++k) turned(first + k % count, k / count) = part[k];
     }
     return turned;

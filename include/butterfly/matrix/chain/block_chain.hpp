@@ -115,12 +115,18 @@ struct BlockFactor {
   /// Calls use(row, column, value) for each entry, the ones of an interpolative block included.
   template <class Use>
   void for_each_entry(const Use& use) const {
+    for_each_term([&](Index row, Index k, Scalar value) { use(row, indices[k], value); });
+  }
+
+  /// The same with k in place of the column indices[k].
+  template <class Use>
+  void for_each_term(const Use& use) const {
     for (const Block& block : blocks) {
-      const std::uint32_t* index = indices_of(block);
+      Index k = block.first_index;
       const Scalar* value = values_of(block);
-      for (Index i = 0; i < passed(block); ++i) use(block.rows[i], *index++, Scalar{1});
+      for (Index i = 0; i < passed(block); ++i) use(block.rows[i], k++, Scalar{1});
       for (Index j = 0; j < block.cols; ++j) {
-        for (Index i = 0; i < block.rows.count; ++i) use(block.rows[i], index[j], *value++);
+        for (Index i = 0; i < block.rows.count; ++i) use(block.rows[i], k + j, *value++);
       }
     }
   }

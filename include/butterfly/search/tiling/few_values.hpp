@@ -53,8 +53,7 @@ bool has_few_ratios(const EntrySource<Field>& source, Random random) {
 inline Indices set_of(const Sets& sets, Index node) {
   const Index place =
       std::find(sets.members.begin(), sets.members.end(), node) - sets.members.begin();
-  const Index set =
-      std::upper_bound(sets.edges.begin(), sets.edges.end(), place) - sets.edges.begin() - 1;
+  const Index set = stretch_holding(sets.edges, place);
   return {sets.begin(set), sets.end(set)};
 }
 

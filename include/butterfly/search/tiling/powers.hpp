@@ -25,8 +25,7 @@ inline constexpr Index largest_powered_side = 4096;
 template <class Field>
 Matrix<Field> scaled_product(View<Field> a, View<Field> b, const Context& context) {
   constexpr Index band = 256;  // Columns between two reports.
-  Matrix<Field> c(a.rows, b.cols);
-  std::fill_n(c.data(), c.size(), Field{0});
+  Matrix<Field> c = zero_matrix<Field>(a.rows, b.cols);
   for (Index first = 0; first < b.cols; first += band) {
     context.tracker.report();
     const Index count = std::min(band, b.cols - first);
@@ -81,12 +80,7 @@ class Power final : public EntrySource<Field> {
     return is_tall() ? view_of(a) : view_of(a).transposed();
   }
 
-  void fill(Submatrix<Field>& block) const override {
-    for (Index j = 0; j < length(block.cols); ++j) {
-      for (Index i = 0; i < length(block.rows); ++i)
-        block.entries(i, j) = power_(block.rows[i], block.cols[j]);
-    }
-  }
+  void fill(Submatrix<Field>& block) const override { block.copy_from(view_of(power_)); }
   double find_scale() const override { return 1; }
 
   Matrix<Field> power_;
