@@ -83,6 +83,16 @@ TEST_CASE("the processes share a hierarchical form", "[mpi]") {
   check_shared(covariance(1200, 1e-5), Structure::hierarchical, 1e-5);
 }
 
+TEST_CASE("the processes build an operator for which none has room", "[mpi][many]") {
+  Problem<double> problem = covariance(2000, 1e-4);
+  problem.options.sampling.max_bytes = problem.serial().matrix.bytes() * 9 / 10;
+  REQUIRE(problem.serial().status == Status::budget_exhausted);
+  const mpi::Factorization<double> result = problem.shared(MPI_COMM_WORLD);
+  CHECK(result.status == Status::ok);
+  CHECK(result.matrix.bytes() > problem.options.sampling.max_bytes);
+  CHECK(error_of_products(MPI_COMM_WORLD, result.matrix, problem.a, 9) <= 1e-4);
+}
+
 TEST_CASE("mirror images are read once, and uneven work fits a quarter more budget",
           "[mpi][many]") {
   const Eigen::MatrixXd points = scattered_points(2000, 2).array().cube();
