@@ -144,6 +144,17 @@ TEST_CASE("the edge of a kernel's support is not sampled away", "[blocks]") {
     m.check_hierarchical(m.with_points(options));
 }
 
+TEST_CASE("the lines between clusters and their sparse surroundings are not sampled away",
+          "[blocks]") {
+  const auto hat = [](double r) -> Complex { return std::max(0.0, 1 - 14 * r); };
+  Eigen::MatrixXd points = scattered_points(2400, 2);
+  for (Index k = 0; k < points.rows(); k += 2) points.row(k) = 0.4 + 0.04 * points.row(k).array();
+  const PointMatrix<double> m(points, points, hat);
+  Options options = m.sampling(1e-6);
+  for (options.seed = 0; options.seed < 2; ++options.seed)
+    m.check_hierarchical(m.with_points(options));
+}
+
 TEST_CASE("a sparse fringe and a rare second kind of points are not sampled away", "[blocks]") {
   const auto normal = random_matrix<double>(1800, 2);
   const PointMatrix<double> uneven(normal, normal, matern_kernel);

@@ -33,12 +33,7 @@ void factor_blocks(const Request<Scalar>& request, const Orders& trees, const Co
   const double mean_square = source.energy() / source.entry_count();
   // Where the density is uneven, samples see less of what a fit leaves. That would cost a second
   // fit.
-  constexpr double most_leaves = 0.95;
-  const Balls& balls = partition->cols.balls;
-  const double caution =
-      balls.radius_of_share(partition->depth, most_leaves) > balls.wide_radius(partition->depth)
-          ? 0.2
-          : 1;
+  const double caution = partition->cols.balls.is_uneven(partition->depth) ? 0.2 : 1;
   fit_until_within<Scalar>(request, FactorKind::hierarchical,
                            caution * squared(std::min(*request.goal.tolerance, 1.0)) * mean_square,
                            rounding_share<Scalar> * mean_square, context, offer, sweep);

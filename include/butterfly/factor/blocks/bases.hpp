@@ -77,7 +77,7 @@ FarSample lines_in_reach(const FarField& far_field, const Matrix<Field>& certain
   for (Index j = 0; j < certain.cols(); ++j) {
     for (Index i = 0; i < certain.rows(); ++i) energies[i] += squared(certain(i, j));
   }
-  return far_field.within_reach([&](Index i) { return energies[i] > negligible * allowed; });
+  return far_field.within_reach(energies, negligible * allowed);
 }
 
 /// Of the weighted lines.

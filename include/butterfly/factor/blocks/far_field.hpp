@@ -15,7 +15,9 @@
 // 4. Of the draws from the others, a share is uniform. The rest go by a line's place in the order
 //    of distance, which means the same in any dimension, and at any density.
 // 5. Where the lines of steps 2 and 3 show that the kernel dies out nearby, read all up to there.
-//    At the edge of a support, each line reaches another part of the node.
+//    At the edge of a support, each line reaches another part of the node. If they are too many,
+//    as in a cluster, still read those where either node is wide for the reach. Few such nodes
+//    reach any one line.
 //
 // Weights undo the chances, so a sum of squares over the sample estimates the one over the whole
 // far field.
@@ -26,7 +28,6 @@
 #include <limits>
 #include <vector>
 
-#include "butterfly/detail/function_ref.hpp"
 #include "butterfly/factor/blocks/active_lines.hpp"
 #include "butterfly/factor/blocks/partition.hpp"
 
@@ -45,6 +46,9 @@ struct ActiveSide {
   std::vector<Span> spans;  ///< The active lines of each node.
   Indices rim;
   double wide_radius;
+  bool is_uneven;
+  /// For node `number` of depth d, at 2^d + number: the largest radius below it at this depth.
+  std::vector<double> widest;
 };
 
 /// Leja points among the lines: each has the largest product of distances from those before. They
@@ -67,10 +71,20 @@ BUTTERFLY_OUTLINE inline Indices rim_of(const Balls& balls, const ActiveLines& l
 
 BUTTERFLY_OUTLINE inline ActiveSide active_side(const PartitionSide& partition,
                                                 const ActiveLines& lines, int depth) {
-  ActiveSide side{partition, lines, std::vector<Span>(power_of_two(depth)),
-                  rim_of(partition.balls, lines), partition.balls.wide_radius(depth)};
-  for (Index node = 0; node < length(side.spans); ++node)
+  ActiveSide side{partition,
+                  lines,
+                  std::vector<Span>(power_of_two(depth)),
+                  rim_of(partition.balls, lines),
+                  partition.balls.wide_radius(depth),
+                  partition.balls.is_uneven(depth),
+                  std::vector<double>(power_of_two(depth + 1))};
+  const Index nodes = length(side.spans);
+  for (Index node = 0; node < nodes; ++node) {
     side.spans[node] = lines.of_node(depth, node);
+    side.widest[nodes + node] = partition.balls.radius(depth, node);
+  }
+  for (Index k = nodes - 1; k > 0; --k)
+    side.widest[k] = std::max(side.widest[2 * k], side.widest[2 * k + 1]);
   return side;
 }
 
@@ -86,11 +100,11 @@ class FarField {
     const double nearest_share = own.partition.balls.are_inferred() ? 4 : 0.7;
     const auto most_nearest =
         static_cast<Index>(nearest_share * static_cast<double>(own.spans[node].count));
-    Indices order = first_indices(length(strata_));
-    sort_by_key(order, distances_);
-    take_nearest(order, most_nearest);
+    nearest_first_ = first_indices(length(strata_));
+    sort_by_key(nearest_first_, distances_);
+    take_nearest(most_nearest);
     take_net();
-    rank_strata(order, most_nearest);
+    rank_strata(most_nearest);
     take_rim();
   }
 
@@ -98,26 +112,27 @@ class FarField {
   const FarSample& certain() const { return certain_; }
   Index remote_count() const { return remote_count_; }
 
-  /// The other lines up to where the kernel has died out, as told by which of the certain ones
-  /// matter. None if they are too many. They may still be drawn.
-  BUTTERFLY_OUTLINE FarSample within_reach(FunctionRef<bool(Index)> matters) const {
-    // For each of the node's own lines. Three times as many mended no further fit.
-    constexpr Index most_each = 32;
-    constexpr Index looked_at_each = 8;  // Twice the reach holds so many times more, in a volume.
-    const Index most = most_each * own_.spans[node_].count;
-    const double reach = reach_of(matters);
-    Indices candidates;
-    for (Index k = 0; k < length(strata_) && reach > 0; ++k) {
-      if (distances_[k] > 2 * reach) continue;  // A stratum's radius is at most half its distance.
-      const auto [first, count] = strata_[k].span;
-      if (length(candidates) + count > looked_at_each * most) return {};
-      for (Index line = first; line < first + count; ++line) candidates.push_back(line);
+  /// The other lines up to where the kernel has died out, as told by the energies of the certain
+  /// ones. If they are too many, only those of wide pairs of nodes. All may still be drawn.
+  BUTTERFLY_OUTLINE FarSample within_reach(const std::vector<double>& energies,
+                                           double negligible) const {
+    const double reach = reach_of(energies, negligible);
+    Indices reached;
+    for (const Index k : nearest_first_) {
+      // A stratum's radius is at most half its distance.
+      if (reach > 0 && distances_[k] <= 2 * reach) reached.push_back(k);
     }
     FarSample sample;
-    for (const Index line : candidates) {
-      if (distance_of(line) < reach) take(line, 1, sample);
-      if (length(sample.lines) > most) return {};
-    }
+    if (take_all(reached, reach, sample)) return sample;
+    // With half as many, an indicator kernel was missed on points of a normal distribution.
+    constexpr double radii_in_a_support = 12;
+    constexpr double radii_in_a_smooth_reach = 3;  // Four read up to a quarter more.
+    const bool is_compact = has_compact_support(energies, negligible);
+    if (!is_compact && !other_.is_uneven) return {};  // A sample then stands for the rest.
+    const double wide = reach / (is_compact ? radii_in_a_support : radii_in_a_smooth_reach);
+    const double least = own_.partition.balls.radius(depth_, node_) < wide ? wide : 0;
+    sample = {};
+    for (const Index k : reached) take_wide(strata_[k].span, strata_[k].node, least, reach, sample);
     return sample;
   }
 
@@ -128,7 +143,7 @@ class FarField {
     // The chances lie end to end, and each unit stretch of them gets one draw.
     double passed = 0;
     double next = random.uniform();
-    for (const auto& [span, guided] : strata_) {
+    for (const auto& [span, node, guided] : strata_) {
       if (span.count == 0) continue;
       const auto lines = static_cast<double>(span.count);
       const double chance =
@@ -151,6 +166,7 @@ class FarField {
  private:
   struct Stratum {
     Span span;
+    Index node;  // That holds it, as 2^d + number.
     double guided_chance;
   };
 
@@ -174,7 +190,8 @@ class FarField {
   }
 
   /// The distance of the first certain line beyond all that matter, or zero if there is none.
-  double reach_of(FunctionRef<bool(Index)> matters) const {
+  double reach_of(const std::vector<double>& energies, double negligible) const {
+    const auto matters = [&](Index k) { return energies[k] > negligible; };
     std::vector<double> dead;
     for (Index k = 0; k < length(certain_.lines); ++k) {
       if (!matters(k)) dead.push_back(distance_of(certain_.lines[k]));
@@ -190,6 +207,53 @@ class FarField {
     return reach;
   }
 
+  /// Whether the kernel falls to zero at once, and does not fade.
+  static bool has_compact_support(const std::vector<double>& energies, double negligible) {
+    constexpr double most_faint = 0.1;  // Of the negligible lines. A few lie just inside the edge.
+    Index zeros = 0;
+    Index faint = 0;
+    for (const double energy : energies) {
+      if (energy <= negligible) ++(energy == 0 ? zeros : faint);
+    }
+    return ratio(faint, zeros + faint) < most_faint;
+  }
+
+  void take_reached(Span span, double reach, FarSample& sample) const {
+    for (Index line = span.first; line < span.first + span.count; ++line) {
+      if (distance_of(line) < reach) take(line, 1, sample);
+    }
+  }
+
+  /// Returns false, after some, if they are too many.
+  bool take_all(const Indices& reached, double reach, FarSample& sample) const {
+    // For each of the node's own lines. Three times as many mended no further fit.
+    constexpr Index most_each = 32;
+    constexpr Index looked_at_each = 8;  // Twice the reach holds so many times more, in a volume.
+    const Index most = most_each * own_.spans[node_].count;
+    Index candidates = 0;
+    for (const Index k : reached) candidates += strata_[k].span.count;
+    if (candidates > looked_at_each * most) return false;
+    for (const Index k : reached) {
+      take_reached(strata_[k].span, reach, sample);
+      if (length(sample.lines) > most) return false;
+    }
+    return true;
+  }
+
+  /// Of a stratum's lines below `node`, those whose own node is at least that wide.
+  void take_wide(Span stratum, Index node, double radius, double reach, FarSample& sample) const {
+    if (other_.widest[node] < radius) return;
+    if (node < length(other_.spans)) {
+      take_wide(stratum, 2 * node, radius, reach, sample);
+      take_wide(stratum, 2 * node + 1, radius, reach, sample);
+      return;
+    }
+    const Span span = other_.spans[node - length(other_.spans)];
+    const Index first = std::max(span.first, stratum.first);
+    const Index end = std::min(span.first + span.count, stratum.first + stratum.count);
+    take_reached({first, end - first}, reach, sample);
+  }
+
   /// The active lines of the other tree's node `number` at depth d.
   void stratify(int d, Index number) {
     const Index first = other_.spans[number << (depth_ - d)].first;
@@ -202,7 +266,7 @@ class FarField {
         balls.distance(depth_, node_, other_.partition.balls.centre(d, number)) -
         balls.radius(depth_, node_);
     if (distance >= 2 * radius) {
-      strata_.push_back({{first, end - first}, 0});
+      strata_.push_back({{first, end - first}, power_of_two(d) + number, 0});
       distances_.push_back(distance);
     } else if (d < depth_) {
       stratify(d + 1, 2 * number);
@@ -211,14 +275,14 @@ class FarField {
       for (Index line = first; line < end; ++line) take(line, 1, certain_);
     } else {
       for (Index line = first; line < end; ++line) {
-        strata_.push_back({{line, 1}, 0});
+        strata_.push_back({{line, 1}, power_of_two(d) + number, 0});
         distances_.push_back(distance_of(line));
       }
     }
   }
 
-  void take_nearest(const Indices& order, Index most) {
-    for (const Index k : order) {
+  void take_nearest(Index most) {
+    for (const Index k : nearest_first_) {
       Span& span = strata_[k].span;
       if ((most -= span.count) < 0) return;
       for (; span.count > 0; --span.count) take(span.first++, 1, certain_);
@@ -257,14 +321,14 @@ class FarField {
   }
 
   /// Gives the strata their guided chances.
-  void rank_strata(const Indices& order, Index most_nearest) {
+  void rank_strata(Index most_nearest) {
     // The chance that a guided draw is not among the t nearest of the remote lines. With so slow a
     // decay, each doubling of t gets nearly as many draws.
     constexpr double decay = 0.15;
     const auto beyond = [&](Index t) {
       return std::pow(1 + static_cast<double>(t) / static_cast<double>(most_nearest + 1), -decay);
     };
-    for (const Index k : order) {
+    for (const Index k : nearest_first_) {
       const Span span = strata_[k].span;
       strata_[k].guided_chance = beyond(remote_count_) - beyond(remote_count_ + span.count);
       remote_count_ += span.count;
@@ -289,6 +353,7 @@ class FarField {
   Index node_;
   std::vector<Stratum> strata_;  // In the tree's order, so that draws spread over all directions.
   std::vector<double> distances_;
+  Indices nearest_first_;  // The strata.
   FarSample certain_;
   Index remote_count_ = 0;
 };

@@ -78,6 +78,15 @@ class Balls {
     return (are_inferred() ? 4 : 1.5) * radius_of_share(depth, 0.5);
   }
 
+  /// Whether a twentieth of the nodes lie in sparse regions, or in clusters.
+  bool is_uneven(int depth) const {
+    constexpr double few = 0.05;
+    // Random points on a curve come to about half the usual radius.
+    const double narrow = radius_of_share(depth, 0.5) / (are_inferred() ? 8 : 3);
+    return radius_of_share(depth, 1 - few) > wide_radius(depth) ||
+           radius_of_share(depth, few) < narrow;
+  }
+
   double distance(int depth, Index number, const double* point) const {
     return std::sqrt(squared_distance(centre(depth, number), point, dimension()));
   }
