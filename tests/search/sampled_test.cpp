@@ -147,6 +147,30 @@ TEST_CASE("the principal-axis tree sorts a slanted line, and cuts a strip across
   CHECK(node_spread(detail::principal_axis_order(strip, context), places, 2) == 1);
 }
 
+TEST_CASE("a second principal-axis tree follows the first, where that suits it", "[search]") {
+  const detail::Context context{Random(0), 1, {}};
+  const Index n = 512;
+  const Matrix<double> cloud = random_matrix<double>(2, n);
+  detail::NodeAxes axes;
+  const Indices first = detail::principal_axis_order(cloud, context, &axes);
+  const Indices places = Random(1).permutation(n);
+  const Matrix<double> shuffled = submatrix(cloud, {0, 1}, places).real();
+  const Indices ranks = detail::inverse_order(first);
+  Indices shuffled_ranks;
+  for (const Index place : places) shuffled_ranks.push_back(ranks[place]);
+  CHECK(node_spread(detail::principal_axis_order(shuffled, context), shuffled_ranks, 4) > 1);
+  CHECK(node_spread(detail::principal_axis_order(shuffled, context, &axes), shuffled_ranks, 4) ==
+        1);
+  // A strip across the first axis.
+  Matrix<double> strip(2, n);
+  for (Index k = 0; k < n; ++k) {
+    const auto along = static_cast<double>(places[k]);
+    strip(0, k) = along * axes[1][1] + cloud(0, k) * axes[1][0] / 100;
+    strip(1, k) = -along * axes[1][0] + cloud(0, k) * axes[1][1] / 100;
+  }
+  CHECK(node_spread(detail::principal_axis_order(strip, context, &axes), places, 4) == 1);
+}
+
 TEMPLATE_LIST_TEST_CASE("the roughness counts the ranks that blocks exceed", "[search]", Fields) {
   using detail::sampled_smooth::roughness;
   const Index n = 256;

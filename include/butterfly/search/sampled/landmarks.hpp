@@ -41,10 +41,12 @@ Geometry find_geometry(const EntrySource<Field>& source, Geometry given, double 
 template <class Scalar>
 Proposals landmark_search(const Request<Scalar>& request, const Proposals& /*earlier*/,
                           const Context& context) {
+  // Shared, so that a row and the column at its place fall to one node, as a solver needs.
+  NodeAxes axes;
   const auto order_of = [&](const Points& points) {
     Matrix<double> columns(points.dimension, points.count());
     std::copy(points.coordinates.begin(), points.coordinates.end(), columns.data());
-    return principal_axis_order(columns, context);
+    return principal_axis_order(columns, context, &axes);
   };
   Proposals proposals(1);
   proposals[0].trees = {order_of(*request.geometry.rows), order_of(*request.geometry.cols)};
