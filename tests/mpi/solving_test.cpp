@@ -52,6 +52,37 @@ TEST_CASE("the processes skeletonize an ill-conditioned system together", "[mpi]
   });
 }
 
+TEST_CASE("trees that are found keep a row and its column on one process", "[mpi]") {
+  for (const std::uint64_t seed : {0, 1, 2, 3}) {
+    const Eigen::MatrixXd points = scattered_points(900, 2, seed);
+    const PointMatrix<double> p(points, in_another_order(points), matern_kernel);
+    const auto b =
+        mpi::factorize_entries<double>(MPI_COMM_WORLD, 900, 900, entries_of(p.a), p.sampling(1e-3))
+            .matrix;
+    // A column's largest entry is on the diagonal.
+    const Matrix<double> block = submatrix(p.a, b.local_rows(), b.local_cols()).real();
+    CHECK((block.array() > 1).count() >= block.rows() * 9 / 10);
+  }
+}
+
+TEST_CASE("diagonal blocks between different places are not factored", "[mpi]") {
+  // One tree first cuts along x, and the other along y.
+  const Eigen::MatrixXd square = scattered_points(800, 2);
+  const PointMatrix<double> p(square * Eigen::Vector2d(1.01, 1).asDiagonal(),
+                              square * Eigen::Vector2d(1, 1.01).asDiagonal(), matern_kernel);
+  const Problem<double> problem{p.a, p.row_tree, p.column_tree, p.sampling(1e-6)};
+  const mpi::DistributedMatrix<double> b = problem.shared(MPI_COMM_WORLD).matrix;
+  bool has_factored_blocks = false;
+  SolverOptions options;
+  options.progress = [&](const Progress& now) {
+    has_factored_blocks |= now.stage == std::string("factoring") && now.fraction < 0.8;
+    return true;
+  };
+  CHECK(mpi::Solver<double>(b, options).method() == std::string("on one process"));
+  // With other counts, the shares are no quadrants.
+  if (size_of(MPI_COMM_WORLD) == 4) CHECK_FALSE(has_factored_blocks);
+}
+
 TEST_CASE("a singular system keeps the factors that solve it in its range", "[mpi]") {
   Problem<Complex> problem = hard_system(1024);
   problem.a.row(7).setZero();

@@ -87,15 +87,24 @@ class SharedPlanner {
     if (!team_.all(program && is_square)) return;
     ButterflyMatrix<Field> block(std::move(*program));
     Stored::set_variant(block, variant_);
+    if (!has_one_order && !team_.all(holds_the_diagonal(block))) return;
     if (!try_block_jacobi(block) && team_.size() > 1) skeletonize_together(block, has_one_order);
   }
 
-  std::shared_ptr<const Planned> planned(ButterflyMatrix<Field> matrix,
-                                         const Context& context) const {
+  /// Whether most of its rows meet a close block. Otherwise its columns lie elsewhere, and it is
+  /// nearly singular, which its factorizations would take long to find out.
+  static bool holds_the_diagonal(const ButterflyMatrix<Field>& block) {
+    const Orders orders{first_indices(block.rows()), first_indices(block.cols())};
+    const Section<Field> close = section_of(block, 1, orders, /*with_interpolation=*/false);
+    return 2 * length(close.live_rows()) > block.rows();
+  }
+
+  std::shared_ptr<const Planned> planned(ButterflyMatrix<Field> matrix, const Context& context,
+                                         bool is_rough = false) const {
     const auto own = std::make_shared<Planned>(Planned{
         {std::move(matrix), system_.damping / system_.scale, system_.rounding, context.threads},
         {}});
-    own->plan = Planner<Field>(own->system, is_least_squares_, context).run();
+    own->plan = Planner<Field>(own->system, is_least_squares_, context, is_rough).run();
     if (context.tracker.cancelled()) throw Cancelled();  // The planner hides it from the others.
     return own;
   }
@@ -103,8 +112,10 @@ class SharedPlanner {
   /// Returns whether the best is quick.
   bool try_block_jacobi(const ButterflyMatrix<Field>& block) {
     std::shared_ptr<const Planned> own;
+    // One row whose column is on another process makes the block singular, at any tolerance.
+    const bool is_rough = team_.size() > 1;
     trials_.run_stage(0.06, 0.25, "factoring",
-                      [&](const Context& context) { own = planned(block, context); });
+                      [&](const Context& context) { own = planned(block, context, is_rough); });
     const auto precondition = [own, &system = system_](Vector<Field>& x, int threads) {
       if (own->plan.precondition) own->plan.precondition(x, threads);
       x *= own->system.scale / system.scale;  // So that all blocks are on one scale.

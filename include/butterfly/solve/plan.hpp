@@ -57,10 +57,10 @@ SolverPlan<Field> in_orders(const char* name, const Orders& orders, Inverse inve
 
 /// Tries ever tighter tolerances until one is quick, on the progress bar from `from` to 0.8.
 /// Returns false if one exceeds the allowance. Otherwise a dense LU would do no better than the
-/// last.
+/// last. If `is_rough`, the first tolerance is enough.
 template <class Field>
 bool try_skeletonization(Trials<Field>& trials, const Section<Field>& matrix, const Orders& orders,
-                         const Surroundings<Field>& outside, double from) {
+                         const Surroundings<Field>& outside, double from, bool is_rough = false) {
   // The first suits most kernels. The others are for those whose conditioning no node shows.
   constexpr std::array<double, 3> tolerances{0.1, 1e-3, 1e-6};
   for (const double tolerance : tolerances) {
@@ -71,7 +71,8 @@ bool try_skeletonization(Trials<Field>& trials, const Section<Field>& matrix, co
     });
     if (!factors) return false;
     if (trials.try_factorization(in_orders<Field>("skeletonization", orders, std::move(*factors)),
-                                 to))
+                                 to) ||
+        is_rough)
       break;
     from = to;
   }
@@ -82,9 +83,13 @@ bool try_skeletonization(Trials<Field>& trials, const Section<Field>& matrix, co
 template <class Field>
 class Planner {
  public:
-  Planner(const System<Field>& system, bool is_least_squares, const Context& context)
+  /// `is_rough` tells that the system only stands for another, so that no tight factors are worth
+  /// their cost.
+  Planner(const System<Field>& system, bool is_least_squares, const Context& context,
+          bool is_rough = false)
       : system_(system),
         is_least_squares_(is_least_squares),
+        is_rough_(is_rough),
         context_(context),
         trials_(system, is_least_squares, context) {}
 
@@ -133,7 +138,7 @@ class Planner {
     Triangular<Field> triangles(matrix, trials_.stage(0.08, 0.15, "cutting into triangles"));
     return trials_.try_plan(in_orders<Field>("triangular", orders, std::move(triangles)), 0.15,
                             0.2) ||
-           try_skeletonization(trials_, matrix, orders, Surroundings<Field>(), 0.2);
+           try_skeletonization(trials_, matrix, orders, Surroundings<Field>(), 0.2, is_rough_);
   }
 
   void plan_least_squares() {
@@ -250,6 +255,7 @@ class Planner {
 
   const System<Field>& system_;
   bool is_least_squares_;
+  bool is_rough_;
   Context context_;
   Trials<Field> trials_;
 };
