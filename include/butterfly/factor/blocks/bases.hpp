@@ -19,7 +19,7 @@
 #include <vector>
 
 #include "butterfly/detail/team.hpp"
-#include "butterfly/factor/blocks/far_field.hpp"
+#include "butterfly/factor/blocks/reach.hpp"
 #include "butterfly/factor/leeway.hpp"
 #include "butterfly/linalg/interpolative.hpp"
 #include "butterfly/linalg/pivoted_qr.hpp"
@@ -77,7 +77,7 @@ FarSample lines_in_reach(const FarField& far_field, const Matrix<Field>& certain
   for (Index j = 0; j < certain.cols(); ++j) {
     for (Index i = 0; i < certain.rows(); ++i) energies[i] += squared(certain(i, j));
   }
-  return far_field.within_reach(energies, negligible * allowed);
+  return Reach(far_field, energies, negligible * allowed).lines();
 }
 
 /// Of the weighted lines.
