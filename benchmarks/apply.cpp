@@ -168,7 +168,7 @@ void add_known_trees(Index n) {
     static std::map<Index, butterfly::gallery::Case<Scalar>> problems;
     if (problems.count(n) == 0) problems.emplace(n, flat_problem<Scalar>(n));
     const auto& problem = problems.at(n);
-    time_factorize(state, problem.matrix, problem.row_tree, problem.column_tree, on_threads(1));
+    time_factorize(state, problem.matrix, problem.row_tree, problem.column_tree, at_rank_one());
   });
 }
 
@@ -180,7 +180,7 @@ inline void add_peers_matrix(Index n) {
     const auto problem = butterfly::gallery::shuffled<double>(
         {butterfly::read_matrix<double>(path), butterfly::ClusterTree::bit_reversed(n),
          butterfly::ClusterTree::natural(n)});
-    time_factorize(state, problem.matrix, problem.row_tree, problem.column_tree, on_threads(1));
+    time_factorize(state, problem.matrix, problem.row_tree, problem.column_tree, at_rank_one());
   })->Iterations(10);
 }
 

@@ -20,9 +20,12 @@ void try_all_trees(const std::string& folder) {
   CsvFile file(folder + "/paper_trees.csv", "row_tree,column_tree,error");
   const auto problem = butterfly::gallery::instance<double>("gaussian", 8);
   const auto trees = butterfly::enumerate_trees(8);
+  butterfly::Options rank_one;
+  rank_one.rank = 1;
   for (std::size_t i = 0; i < trees.size(); ++i) {
     for (std::size_t j = 0; j < trees.size(); ++j) {
-      file.add(i, j, butterfly::factorize(problem.matrix, trees[i], trees[j]).relative_error);
+      file.add(i, j,
+               butterfly::factorize(problem.matrix, trees[i], trees[j], rank_one).relative_error);
     }
   }
 }

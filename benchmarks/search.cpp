@@ -10,6 +10,8 @@ void add_search(butterfly::Method method, const std::string& family, Index n, do
       [=](benchmark::State& state) {
         butterfly::Options options = on_threads(threads);
         options.method = method;
+        if (family == "noise" || n < 64)
+          options.rank = 1;  // Or else it would go on with a tolerance.
         options.alternating.retry_failed_levels = false;  // The paper's own settings.
         time_factorize(state,
                        family == "noise"

@@ -79,6 +79,12 @@ inline butterfly::Options on_threads(int threads) {
   return options;
 }
 
+inline butterfly::Options at_rank_one() {
+  butterfly::Options options = on_threads(1);
+  options.rank = 1;
+  return options;
+}
+
 /// One dense product A * A, the yardstick of the searches.
 template <class Scalar>
 void add_dense_square(Index n) {

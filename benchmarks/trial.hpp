@@ -48,6 +48,7 @@ class TrialLog {
                                        butterfly::Method method, int threads) {
     butterfly::Options options;
     options.method = method;
+    options.rank = 1;
     options.threads = threads;
     return run(instance, problem, options);
   }
@@ -57,7 +58,10 @@ class TrialLog {
                                        const butterfly::gallery::Case<Scalar>& problem,
                                        const butterfly::Options& options) {
     auto result = butterfly::factorize(problem.matrix, options);
-    const auto known = butterfly::factorize(problem.matrix, problem.row_tree, problem.column_tree);
+    butterfly::Options rank_one;
+    rank_one.rank = 1;
+    const auto known =
+        butterfly::factorize(problem.matrix, problem.row_tree, problem.column_tree, rank_one);
     file_.add(to_string(options.method), instance.family,
               8 * sizeof(typename Eigen::NumTraits<Scalar>::Real), instance.n, instance.noise,
               instance.seed, result.relative_error, known.relative_error, to_string(result.status),

@@ -21,5 +21,5 @@ int main() {
 
   const double residual = (a * x - b).norm() / b.norm();
   std::cout << "residual " << residual << " after " << solver.iterations() << " iterations\n";
-  return residual < 1e-10 ? 0 : 1;
+  return solver.info() == Eigen::Success && residual < 1e-10 ? 0 : 1;
 }

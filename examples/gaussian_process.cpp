@@ -30,12 +30,11 @@ butterfly::Factorization<double> covariances(const MatrixX2d& x, const MatrixX2d
   butterfly::Options options;
   options.tolerance = 1e-7;  // The norm of what is left out must stay well below the nugget.
   options.concurrent_entries = true;
-  auto result = butterfly::factorize_entries<double>(
+  // With no cap on the work, it meets the tolerance or throws.
+  return butterfly::factorize_entries<double>(
       x.rows(), y.rows(),
       [&](Index i, Index j) { return covariance(x.row(i), y.row(j)) + (i == j ? nugget : 0); },
       butterfly::ClusterTree::from_points(x), butterfly::ClusterTree::from_points(y), options);
-  if (result.status != butterfly::Status::ok) throw std::runtime_error(result.summary());
-  return result;
 }
 
 }  // namespace regression

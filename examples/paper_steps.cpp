@@ -23,10 +23,15 @@ int main() {
   std::cout << "Algorithm 2: " << found.error << " after " << found.iterations << " iterations\n";
 
   // Algorithm 1 factors with known trees, and Algorithm 3 finds them.
-  std::cout << "Algorithm 1: " << butterfly::factorize(a, row_tree, column_tree).relative_error;
   butterfly::Options options;
+  options.rank = 1;  // The paper's model, whatever its error.
+  std::cout << "Algorithm 1: "
+            << butterfly::factorize(a, row_tree, column_tree, options).relative_error;
   options.method = butterfly::Method::alternating;
   const auto result = butterfly::factorize(a, options);
   std::cout << "\nAlgorithm 3:\n" << result.summary();
-  return result.row_tree == row_tree && result.column_tree == column_tree ? 0 : 1;
+  return result.status == butterfly::Status::ok && result.row_tree == row_tree &&
+                 result.column_tree == column_tree
+             ? 0
+             : 1;
 }

@@ -37,13 +37,12 @@ butterfly::Factorization<Complex> radiation(const VectorXcd& targets, const Vect
   butterfly::Options options;
   options.tolerance = tolerance;
   options.concurrent_entries = true;
-  auto result = butterfly::factorize_entries<Complex>(
+  // With no cap on the work, it meets the tolerance or throws.
+  return butterfly::factorize_entries<Complex>(
       targets.size(), sources.size(),
       [&](Index i, Index j) { return green(std::abs(targets[i] - sources[j])); },
       butterfly::ClusterTree::from_points(targets), butterfly::ClusterTree::from_points(sources),
       options);
-  if (result.status != butterfly::Status::ok) throw std::runtime_error(result.summary());
-  return result;
 }
 
 VectorXcd circle(double radius, Index n) {

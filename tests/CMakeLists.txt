@@ -26,14 +26,15 @@ add_test_group(butterfly_tests operators matrix/*_test.cpp structure/*_test.cpp 
   solve/*_test.cpp)
 add_test_group(butterfly_tests searches search/*_test.cpp factor/*_test.cpp factorize_test.cpp
   gallery_test.cpp)
-add_test_group(butterfly_tests pipeline pipeline/*_test.cpp factorize_entries_test.cpp)
+add_test_group(butterfly_tests pipeline pipeline/*_test.cpp source/*_test.cpp
+  factorize_entries_test.cpp)
 add_test_group(butterfly_tests parts cluster/*_test.cpp linalg/*_test.cpp io/*_test.cpp)
 
 target_compile_definitions(butterfly_tests PRIVATE
   BUTTERFLY_FIXTURES="${CMAKE_CURRENT_SOURCE_DIR}/io/fixtures")
 
-foreach(tag multiscale search entries pipeline factor factorize matrix cluster linalg structure detail
-            gallery io solve blocks tiling sums)
+foreach(tag search check entries tolerance multiscale pipeline defaults factor factorize matrix
+            cluster linalg structure detail gallery io solve blocks tiling sums)
   add_test(NAME ${tag} COMMAND butterfly_tests "[${tag}]~[data]")
 endforeach()
 add_test(NAME data COMMAND butterfly_tests "[data]")

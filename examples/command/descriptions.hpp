@@ -42,6 +42,9 @@ std::string text_of(const butterfly::ButterflyMatrix<Scalar>& b) {
            is_complex<Scalar> ? ", complex, " : ", real, ", precision_name<Scalar>, " precision\n",
            "storage:   ", b.bytes(), " bytes, ", std::setprecision(3), 100 * byte_share(b),
            " % of dense; ", b.parameter_count(), " scalars\n");
+  const std::optional<double> error = b.relative_error();
+  text += error ? join("error:     ", std::setprecision(3), *error, ", relative to its matrix\n")
+                : "error:     unknown, since an older release saved it\n";
   for (Eigen::Index l = 0; l < b.factor_count(); ++l) {
     const auto factor = b.factor(l);
     text += join("factor ", l, l < 10 ? ":  " : ": ", factor.rows(), " x ", factor.cols(), ", ",
@@ -63,7 +66,8 @@ JsonObject json_of(const std::string& name, const butterfly::ButterflyMatrix<Sca
       .add("storage_share", storage_share(b))
       .add("bytes", b.bytes())
       .add("byte_share", byte_share(b))
-      .add("has_direct_solve", b.has_direct_solve());
+      .add("has_direct_solve", b.has_direct_solve())
+      .add_raw("relative_error", b.relative_error() ? json_number(*b.relative_error()) : "null");
 }
 
 inline std::vector<std::string> json_items(const std::vector<Eigen::Index>& numbers) {
@@ -103,11 +107,11 @@ JsonObject json_of(const std::string& name, const butterfly::Factorization<Scala
       .add("method", result.method ? to_string(*result.method) : "known trees")
       .add("status", to_string(result.status))
       .add_raw("tolerance", result.tolerance ? json_number(*result.tolerance) : "null")
-      .add("relative_error", result.relative_error)
       .add("structure_found", result.structure_found)
       .add("structure", to_string(result.structure))
       .add("seconds", result.seconds)
       .add("ran_out_of_time", result.ran_out_of_time)
+      .add("noise_was_dropped", result.noise_was_dropped)
       .add_list("notes", notes)
       .add_list("levels", json_items(result.level_reports))
       .add_list("row_order", json_items(result.row_tree.order()))

@@ -85,9 +85,11 @@ void add_factor_options(CLI::App& app, FactorRequest& request) {
   file->type_name("FILE");
   app.add_flag("--demo", request.demo, "Recover a shuffled, noisy DFT, and read no matrix")
       ->excludes(file);
-  app.add_option("-t,--tolerance", request.tolerance, "The relative error to stay within");
+  app.add_option("-t,--tolerance", request.tolerance,
+                 "The relative error to stay within; with no --rank either, 1e-6, or 1e-4 in "
+                 "single precision, unless rank one leaves only noise");
   add_integer<std::ptrdiff_t>(app, "-r,--rank", request.rank, 1,
-                              "The largest rank of a block; with neither option, 1");
+                              "The largest rank of a block; 1 is the paper's model");
   auto* const method =
       app.add_option("-m,--method", request.method, "How to search for the trees")
           ->check(CLI::IsMember({"automatic", "nested", "multiscale", "alternating"}));

@@ -34,7 +34,25 @@ struct SolveFigures {
   Eigen::Index iterations;
   bool converged;
   bool is_least_squares;
+  double error;  ///< Of x.
+  double operator_error;
 };
+
+/// For an x that meets its equations, and is still far from the solution.
+inline std::string advice_on_conditioning(const SolveFigures& found, const ApplyRequest& request) {
+  // Far below what is allowed, since a closer operator often proves worse conditioned.
+  constexpr double aim = 1e-3;
+  constexpr double tightest = 1e-14;
+  const double needed =
+      std::pow(10, std::floor(std::log10(found.operator_error * aim / found.error)));
+  const char* const damp = request.damping > 0 ? "raise --damping" : "give a --damping";
+  if (request.tolerance && found.residual > found.operator_error)
+    return join("lower --tolerance, or ", damp);
+  if (!(found.operator_error > tightest))
+    return join("the system is too ill conditioned for this precision, so ", damp);
+  return join("factor the matrix again with --tolerance ", needed >= tightest ? needed : 0, ", or ",
+              damp);
+}
 
 /// Fails unless the solution is fit to write. A direct solve has no summary.
 inline std::string summary_of(const SolveFigures& found, const ApplyRequest& request) {
@@ -43,13 +61,19 @@ inline std::string summary_of(const SolveFigures& found, const ApplyRequest& req
   const bool is_direct = found.method == "direct";
   const std::string figures =
       join("the relative residual is ", std::setprecision(3), found.residual, " after ",
-           found.iterations, found.iterations == 1 ? " iteration" : " iterations");
+           found.iterations, found.iterations == 1 ? " iteration" : " iterations",
+           ", and the error of x is about ", std::setprecision(2), found.error);
   if (found.converged) return is_direct ? "" : join("solved: ", figures, " (", found.method, ")\n");
-  if (is_direct && !request.tolerance && found.residual < useless) {
+  if (is_direct && !request.tolerance && std::max(found.residual, found.error) < useless) {
     std::cerr << "warning: the operator is ill conditioned: " << figures << '\n';
     return "";
   }
   const bool ran_out = found.iterations >= solver_options_of(request).max_iterations;
+  const double usual = request.single ? 1e-4 : 1e-8;
+  const bool is_solved =
+      found.is_least_squares ? !ran_out : found.residual <= request.tolerance.value_or(usual);
+  if (is_solved && found.error > useless)
+    fail("the solve did not converge: ", figures, "; ", advice_on_conditioning(found, request));
   fail("the solve did not converge: ", figures, "; ",
        ran_out ? "raise --max-iterations or " : "raise ",
        found.is_least_squares ? "--tolerance or --damping"
@@ -71,8 +95,13 @@ std::string solve(const butterfly::ButterflyMatrix<Scalar>& matrix, const Given&
     const butterfly::Solver<Scalar> solver(matrix, options);
     auto solution = solver.solve(b);
     x = std::move(solution.x);
-    figures = {solver.method(), solution.relative_residual, solution.iterations, solution.converged,
-               request.least_squares || request.damping > 0 || matrix.rows() != matrix.cols()};
+    figures = {solver.method(),
+               solution.relative_residual,
+               solution.iterations,
+               solution.converged,
+               request.least_squares || request.damping > 0 || matrix.rows() != matrix.cols(),
+               solution.error_estimate,
+               matrix.relative_error().value_or(0)};
   }
   return summary_of(figures, request);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <iomanip>
+#include <stdexcept>
 #include <string>
 #include <vector>
 
@@ -12,6 +13,12 @@
 
 BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly {
+
+/// No operator within the tolerance could be made, though the caller set no cap.
+class ToleranceError : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
 
 enum class Status {
   ok,
@@ -67,7 +74,7 @@ inline const char* to_string(Structure structure) {
 
 template <class Scalar>
 struct BUTTERFLY_DETAIL_ALIGNMENT_TAG Factorization {
-  /// Of the right shape under every status: the best so far, or else the zero operator.
+  /// Under every status, the best so far. It is zero only if a cap has left no time for any fit.
   ButterflyMatrix<Scalar> matrix;
   /// |A - matrix| / |A| in the Frobenius norm, and 0 for a zero matrix.
   double relative_error = 1;
@@ -84,7 +91,7 @@ struct BUTTERFLY_DETAIL_ALIGNMENT_TAG Factorization {
   /// The ranks and the error of each level of the factors. Only for a single butterfly, of a
   /// matrix in memory.
   std::vector<LevelReport> level_reports;
-  /// The one that was asked for.
+  /// The one that was asked for, or the usual one if the call has gone on with that.
   std::optional<double> tolerance;
   /// From factorize_entries, repeats included.
   Index entries_read = 0;
@@ -95,6 +102,8 @@ struct BUTTERFLY_DETAIL_ALIGNMENT_TAG Factorization {
   bool samples_were_zero = false;
   /// Whether Options::max_seconds cut the search short.
   bool ran_out_of_time = false;
+  /// With neither a tolerance nor a rank: whether the error is noise, which the fit has left out.
+  bool noise_was_dropped = false;
 
   /// A few lines for a person.
   std::string summary() const {
@@ -133,6 +142,8 @@ struct BUTTERFLY_DETAIL_ALIGNMENT_TAG Factorization {
     if (structure == Structure::low_rank) return "a low rank alone fits this matrix.";
     if (structure == Structure::sparse)
       return "this matrix is sparse: its largest entries alone fit it.";
+    if (noise_was_dropped)
+      return "a butterfly structure was found. What it leaves is noise, which was dropped.";
     if (structure_found && relative_error >= large_error) {
       return "the error is large: a butterfly fits only a part of this matrix, though more than "
              "chance.";
@@ -152,6 +163,7 @@ struct BUTTERFLY_DETAIL_ALIGNMENT_TAG Factorization {
 
   const char* advice() const {
     if (status == Status::cancelled) return "";
+    if (noise_was_dropped) return "to keep the noise, set a tolerance below this error.";
     if (ran_out_of_time)
       return "the search was cut short; raise max_seconds, and it may find more.";
     if (status == Status::budget_exhausted ||
@@ -159,7 +171,7 @@ struct BUTTERFLY_DETAIL_ALIGNMENT_TAG Factorization {
       return tolerance || samples_were_zero
                  ? "raise sampling.max_entries and max_bytes, unset any rank, and if you have not, "
                    "give the trees, best from ClusterTree::from_points."
-                 : "set a tolerance to let the ranks grow, give the trees, or raise "
+                 : "unset the rank to let it grow, give the trees, or raise "
                    "sampling.max_entries and max_bytes to let the matrix be read whole.";
     }
     if (status == Status::tolerance_not_met) {
@@ -171,7 +183,8 @@ struct BUTTERFLY_DETAIL_ALIGNMENT_TAG Factorization {
                  : "this tolerance allows a large error; lower it, unless your noise is as large.";
     }
     if (relative_error < notable_error) return "";
-    return "if this error is larger than your noise, set a tolerance, such as 1e-3, to let the "
+    return "if this error is larger than your noise, set a tolerance, such as 1e-3, and no rank, "
+           "to let the "
            "ranks grow.";
   }
 };

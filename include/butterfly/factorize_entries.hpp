@@ -11,19 +11,36 @@
 namespace butterfly {
 namespace detail {
 
-/// Throws std::invalid_argument for a bad size, tree or option.
-inline Budget checked_budget(const char* function, Index rows, Index cols,
-                             const std::optional<KnownTrees>& known_trees, const Options& options) {
+/// Throws std::invalid_argument for a bad size or option, before anything of that size is
+/// allocated.
+inline Budget checked_budget(const char* function, Index rows, Index cols, const Options& options) {
   constexpr Index largest = std::numeric_limits<int>::max();  // A permutation's indices are ints.
-  // Above what an oscillatory kernel needs at a million points, and enough to read 5400^2 whole
-  // after sampling it.
-  constexpr double usual_entries_per_line = 4096;
   require_between(function, "rows", rows, 1, largest);
   require_between(function, "cols", cols, 1, largest);
-  check_request(function, rows, cols, /*in_memory=*/false, known_trees, options);
-  const double lines = static_cast<double>(rows) + static_cast<double>(cols);
-  return {options.sampling.max_entries.value_or(saturated(usual_entries_per_line * lines)),
-          options.sampling.max_bytes};
+  check_options(function, options);
+  const auto& [max_entries, max_bytes, check_every_entry] = options.sampling;
+  if (bytes_of_lists(rows, cols) > static_cast<double>(max_bytes)) {
+    reject(function, "options.sampling.max_bytes is ", max_bytes, "; it must be above the ",
+           std::fixed, std::setprecision(0), bytes_of_lists(rows, cols),
+           " bytes that the lists of ", rows, " rows and ", cols, " columns need");
+  }
+  if (check_every_entry && max_entries &&
+      static_cast<double>(*max_entries) < product_of(rows, cols)) {
+    reject(function, "options.sampling.max_entries is ", *max_entries,
+           "; with check_every_entry it must be at least all ", rows, " x ", cols);
+  }
+  return {max_entries.value_or(std::numeric_limits<Index>::max()), max_bytes};
+}
+
+/// Without trees, both pointers are null. Throws std::invalid_argument unless they suit the matrix.
+inline std::optional<KnownTrees> checked_trees(const char* function, Index rows, Index cols,
+                                               const ClusterTree* row_tree,
+                                               const ClusterTree* column_tree,
+                                               const Options& options) {
+  std::optional<KnownTrees> trees;
+  if (row_tree != nullptr) trees = known_trees_of(*row_tree, *column_tree);
+  check_request(function, rows, cols, /*in_memory=*/false, trees, options);
+  return trees;
 }
 
 template <class Scalar>
@@ -36,12 +53,13 @@ Factorization<Scalar> factorize_samples(CallbackSource<Scalar>& source,
 template <class Scalar>
 Factorization<Scalar> factorize_callback(Index rows, Index cols,
                                          FunctionRef<void(Submatrix<Wide<Scalar>>&)> fill,
-                                         const std::optional<KnownTrees>& known_trees,
-                                         const Options& options) {
-  CallbackSource<Scalar> source(
-      rows, cols, fill, checked_budget("factorize_entries", rows, cols, known_trees, options),
-      options);
-  return factorize_samples(source, known_trees, options);
+                                         const ClusterTree* row_tree,
+                                         const ClusterTree* column_tree, const Options& options) {
+  const char* const function = "factorize_entries";
+  CallbackSource<Scalar> source(rows, cols, fill, checked_budget(function, rows, cols, options),
+                                options);
+  return factorize_samples(
+      source, checked_trees(function, rows, cols, row_tree, column_tree, options), options);
 }
 
 /// Either form of the user's callback, as one that fills a block in double precision.
@@ -83,14 +101,16 @@ auto as_fill(Callback& callback) {
 /// `entry` is either entry(i, j), or fill(row_indices, column_indices, block), which gets two
 /// std::vector<Index> and sets every entry of an Eigen matrix of their sizes. Indices are the
 /// user's own. It is called from the caller's thread alone, unless options.concurrent_entries is
-/// set, and an exception from it reaches the caller. The error is estimated on fresh rows and
-/// columns. If sampling fails and the whole matrix fits options.sampling, it is read whole. Throws
+/// set, and an exception from it reaches the caller. The fit is checked on fresh entries, and
+/// mended. If sampling fails, all entries are read, as far as options.sampling allows.
+///
+/// Throws ToleranceError if the tolerance cannot be met and the options set no cap, and
 /// std::invalid_argument for a bad size or option, or an entry that is not finite.
 template <class Scalar, class Callback>
 Factorization<Scalar> factorize_entries(Index rows, Index cols, Callback&& entry,
                                         const Options& options = {}) {
-  return detail::factorize_callback<Scalar>(rows, cols, detail::as_fill<Scalar>(entry),
-                                            std::nullopt, options);
+  return detail::factorize_callback<Scalar>(rows, cols, detail::as_fill<Scalar>(entry), nullptr,
+                                            nullptr, options);
 }
 
 /// The same with known trees.
@@ -98,8 +118,8 @@ template <class Scalar, class Callback>
 Factorization<Scalar> factorize_entries(Index rows, Index cols, Callback&& entry,
                                         const ClusterTree& row_tree, const ClusterTree& column_tree,
                                         const Options& options = {}) {
-  return detail::factorize_callback<Scalar>(rows, cols, detail::as_fill<Scalar>(entry),
-                                            detail::known_trees_of(row_tree, column_tree), options);
+  return detail::factorize_callback<Scalar>(rows, cols, detail::as_fill<Scalar>(entry), &row_tree,
+                                            &column_tree, options);
 }
 
 }  // namespace butterfly
@@ -107,8 +127,8 @@ Factorization<Scalar> factorize_entries(Index rows, Index cols, Callback&& entry
 // NOLINTBEGIN(bugprone-macro-parentheses): the arguments are keywords and types.
 #define BUTTERFLY_DETAIL_FACTORIZE_ENTRIES(linkage, Scalar)                                        \
   linkage template butterfly::Factorization<Scalar> butterfly::detail::factorize_callback<Scalar>( \
-      Index, Index, FunctionRef<void(Submatrix<Wide<Scalar>>&)>, const std::optional<KnownTrees>&, \
-      const Options&);                                                                             \
+      Index, Index, FunctionRef<void(Submatrix<Wide<Scalar>>&)>, const ClusterTree*,               \
+      const ClusterTree*, const Options&);                                                         \
   linkage template butterfly::Factorization<Scalar> butterfly::detail::factorize_samples<Scalar>(  \
       CallbackSource<Scalar>&, const std::optional<KnownTrees>&, const Options&);
 // NOLINTEND(bugprone-macro-parentheses)

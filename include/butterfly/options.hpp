@@ -61,18 +61,22 @@ struct MultiscaleOptions {
   int rounds = 0;
 };
 
-/// The budget of factorize_entries, which gives up rather than exceed it.
+/// The settings of factorize_entries.
 struct SamplingOptions {
-  /// The most entries to read. Unset, it is 4096 (rows + cols).
+  /// The most entries to read. A call that it ends returns the best fit so far, with a status.
   std::optional<Index> max_entries;
   /// About the most memory to take, for the factors and the workspace: 8 GiB, or as much as
-  /// a 32-bit Index holds.
+  /// a 32-bit Index holds. A tolerance that needs more throws ToleranceError.
   Index max_bytes = detail::saturated(0x1p33);
+  /// Checks the fit on all entries, a few lines at a time, and mends it. The error is then exact.
+  /// Up to 2^23 entries, that is always done.
+  bool check_every_entry = false;
 };
 
 struct Options {
   Method method = Method::automatic;
-  /// The largest rank of a block. With neither this nor `tolerance`, it is one.
+  /// The largest rank of a block. With neither this nor `tolerance` it is one, if that is exact or
+  /// leaves only noise. Otherwise the tolerance is then 1e-6, or 1e-4 in single precision.
   std::optional<Index> rank;
   /// The relative Frobenius error to stay within.
   std::optional<double> tolerance;

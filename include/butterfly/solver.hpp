@@ -9,7 +9,7 @@
 
 namespace butterfly {
 
-/// With many right-hand sides, the three figures are those of the worst.
+/// With many right-hand sides, the four figures are those of the worst.
 template <class Scalar, int Cols = Eigen::Dynamic>
 struct Solution {
   /// Always finite, and a vector if b is.
@@ -18,13 +18,17 @@ struct Solution {
   double relative_residual = 0;
   /// 0 for a direct solve that needed no refinement.
   Index iterations = 0;
-  /// Whether x meets the tolerance: for least squares, in the normal equations.
+  /// Whether x meets the tolerance, and `error_estimate` is at most 0.01, or ten times the
+  /// operator's own error.
   bool converged = false;
+  /// About |x - x*| / |x*|, where x* solves the system of the matrix that B stands for. It covers
+  /// B's relative_error(), if that is known, and what the solve has left.
+  double error_estimate = 0;
 
   /// So that a Solution<Scalar> takes that of a vector too.
   template <int Other, class = std::enable_if_t<Other == Eigen::Dynamic && Cols == 1>>
   operator Solution<Scalar, Other>() const {  // NOLINT(google-explicit-constructor)
-    return {x, relative_residual, iterations, converged};
+    return {x, relative_residual, iterations, converged, error_estimate};
   }
 };
 
@@ -128,7 +132,11 @@ class BUTTERFLY_DETAIL_ALIGNMENT_TAG Solver {
     }
     const detail::Outcome outcome =
         prepared_->solve(columns_of<Derived>("b", b), x, group<Derived>);
-    Result<Derived> solution{{}, outcome.relative_residual, outcome.iterations, outcome.converged};
+    Result<Derived> solution{{},
+                             outcome.relative_residual,
+                             outcome.iterations,
+                             outcome.converged,
+                             outcome.error_estimate};
     solution.x.resize(cols_, b.cols());
     for (Index j = 0; j < b.cols(); ++j) {
       for (Index i = 0; i < cols_; ++i) {

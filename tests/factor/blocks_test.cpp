@@ -68,7 +68,7 @@ TEST_CASE("a weighted sample of the far field estimates a sum over all of it", "
   });
   const detail::ActiveLines lines = detail::all_lines(tree.order(), 0);
   const detail::ActiveSide side = detail::active_side(partition.rows, lines, partition.depth);
-  const detail::FarField far_field(side, side, partition.depth, node);
+  const detail::FarField far_field(side, side, partition.depth, node, 0);
   const auto sum_over = [&](const detail::FarSample& sample) {
     double sum = 0;
     for (Index k = 0; k < length(sample.indices); ++k)
@@ -89,7 +89,7 @@ TEMPLATE_LIST_TEST_CASE("a singular kernel with its points gets the hierarchical
   const auto result = m.with_points(m.sampling(1e-4));
   m.check_hierarchical(result);
   CHECK(m.share_of(result.matrix.parameter_count()) < 0.2);
-  CHECK(m.share_of(result.entries_read) < 0.5);
+  CHECK(m.sampled_share(result) < 0.5);
   CHECK_THAT(result.summary(), BUTTERFLY_CONTAINS("a hierarchical structure was found"));
 }
 
@@ -177,7 +177,7 @@ TEST_CASE("symmetry saves entries, and one line that breaks it is kept", "[block
   m.a.row(123) *= 1.5;
   const auto broken = m.with_points(m.sampling(1e-4));
   m.check_hierarchical(broken);
-  CHECK(detail::ratio(symmetric.entries_read, broken.entries_read) < 0.85);
+  CHECK(m.sampled_share(symmetric) < 0.85 * m.sampled_share(broken));
 }
 
 TEST_CASE("a wave on a curve gets butterfly blocks, alike on any threads", "[blocks]") {
@@ -210,23 +210,23 @@ TEST_CASE("the hierarchical fit reports progress, stops when told, and keeps its
 
   options.progress = [](const Progress& progress) { return progress.fraction < 0.1; };
   const auto cancelled = m.with_points(options);
-  CHECK((cancelled.status == Status::cancelled && cancelled.relative_error == 1));
+  CHECK((cancelled.status == Status::cancelled && m.error_of(cancelled.matrix) < 0.5));
   CHECK(cancelled.entries_read < whole.entries_read);
 
   Options few_entries = m.sampling(1e-4);
-  few_entries.sampling.max_entries = whole.entries_read / 2;
+  few_entries.sampling.max_entries = (whole.entries_read - m.a.size()) / 2;
   const auto starved = m.with_points(few_entries);
-  CHECK(starved.status == Status::budget_exhausted);
-  CHECK(starved.entries_read <= whole.entries_read / 2);
+  CHECK((starved.status == Status::budget_exhausted && m.error_of(starved.matrix) < 0.5));
+  CHECK(starved.entries_read <= *few_entries.sampling.max_entries);
   Options few_bytes = m.sampling(1e-4);
   few_bytes.sampling.max_bytes = whole.matrix.bytes() / 2;
-  CHECK(m.with_points(few_bytes).status == Status::budget_exhausted);
+  CHECK_FAILS(ToleranceError, m.with_points(few_bytes), "raise the tolerance, or max_bytes");
 }
 
-TEST_CASE("points that have nothing to do with the entries give no false success", "[blocks]") {
+TEST_CASE("points that have nothing to do with the entries still meet the tolerance", "[blocks]") {
   const Eigen::MatrixXd points = scattered_points(1200, 2);
   PointMatrix<double> m(points, points, log_kernel);
   m.row_tree = m.column_tree = ClusterTree::from_points(scattered_points(1200, 2, 5));
   const auto result = m.with_points(m.sampling(1e-4));
-  CHECK((result.status != Status::ok || m.error_of(result.matrix) <= 1e-4));
+  CHECK((result.status == Status::ok && m.error_of(result.matrix) <= 1e-4));
 }

@@ -8,7 +8,7 @@ TEMPLATE_LIST_TEST_CASE("known trees factor every exact family to rounding", "[f
     for (const Index n : {1, 2, 4, 16, 128}) {
       CAPTURE(family, n);
       const auto [a, rows, cols] = gallery::instance<TestType>(family, n, 0, n);
-      const auto result = factorize(a, rows, cols);
+      const auto result = factorize(a, rows, cols, rank_one());
       CHECK(result.relative_error < rounding<TestType>);
       CHECK(distance(multiplied_out(result.matrix), a) < rounding<TestType>);
       CHECK(row_tree_of(result.matrix.row_permutation()) == rows);
@@ -24,8 +24,8 @@ TEMPLATE_LIST_TEST_CASE("the reported error is the dense one, in either storage 
     for (const Index n : {8, 64, 512}) {
       CAPTURE(noise, n);
       const auto [a, rows, cols] = gallery::instance<TestType>("gaussian", n, noise, 3);
-      for (const auto& result :
-           {factorize(a, rows, cols), factorize(RowMajor<TestType>(a), rows, cols)}) {
+      for (const auto& result : {factorize(a, rows, cols, rank_one()),
+                                 factorize(RowMajor<TestType>(a), rows, cols, rank_one())}) {
         CHECK(std::abs(result.relative_error / distance(result.matrix.to_dense(), a) - 1) < 1e-3);
       }
     }
@@ -35,20 +35,23 @@ TEMPLATE_LIST_TEST_CASE("the reported error is the dense one, in either storage 
 TEMPLATE_LIST_TEST_CASE("the sweep loses what a plain one by SVDs loses", "[factor]", Scalars) {
   const auto [a, rows, cols] = gallery::instance<TestType>("gaussian", 32, 0.3, 1);
   const double expected = plain_sweep_error(a.transpose(), cols.order(), rows.order());
-  CHECK(std::abs(factorize(a, rows, cols).relative_error - expected) < rounding<TestType>);
+  CHECK(std::abs(factorize(a, rows, cols, rank_one()).relative_error - expected) <
+        rounding<TestType>);
 }
 
 TEMPLATE_LIST_TEST_CASE("swapping two children leaves the error unchanged", "[factor]", Scalars) {
   const auto [a, rows, cols] = gallery::instance<TestType>("orthogonal", 32, 0.2);
   Indices order = rows.order();
   std::swap_ranges(&order[8], &order[12], &order[12]);
-  const double swapped = factorize(a, ClusterTree::from_order(order), cols).relative_error;
-  CHECK(std::abs(swapped - factorize(a, rows, cols).relative_error) < rounding<TestType>);
+  const double swapped =
+      factorize(a, ClusterTree::from_order(order), cols, rank_one()).relative_error;
+  CHECK(std::abs(swapped - factorize(a, rows, cols, rank_one()).relative_error) <
+        rounding<TestType>);
 }
 
 TEST_CASE("all factors but the one that carries the size are orthonormal", "[factor]") {
   const auto [a, rows, cols] = gallery::instance<Complex>("gaussian", 32, 0.1);
-  const auto b = factorize(a, rows, cols).matrix;
+  const auto b = factorize(a, rows, cols, rank_one()).matrix;
   for (Index l = 1; l < b.factor_count(); ++l) {
     const Eigen::MatrixXcd factor = b.factor(l);
     CHECK(distance(factor.rowwise().norm().eval(), Eigen::VectorXd::Ones(32)) < 1e-14);
@@ -57,7 +60,7 @@ TEST_CASE("all factors but the one that carries the size are orthonormal", "[fac
 
 TEST_CASE("threads do not change the factors", "[factor]") {
   const auto [a, rows, cols] = gallery::instance<double>("orthogonal", 512, 0.1);
-  Options options;
+  Options options = rank_one();
   options.threads = 1;
   const auto serial = factorize(a, rows, cols, options);
   options.threads = 3;

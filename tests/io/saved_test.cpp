@@ -76,9 +76,9 @@ TEST_CASE("every cut and every flipped bit is detected", "[io]") {
       CHECK_THROWS_AS(load_bytes<float>(flipped), std::runtime_error);
     }
     std::string newer = whole;
-    newer[8] = 3;
+    newer[8] = 4;
     CHECK_FAILS(std::runtime_error, load_bytes<float>(with_new_checksum(newer)),
-                "format version is 3");
+                "format version is 4");
     if (whole[12] == detail::SumForm<float>::saved_tag) continue;  // It begins with no permutation.
     std::string forged = whole;
     forged[28] = forged[32];
@@ -115,12 +115,31 @@ TEST_CASE("saving follows a link, and keeps the old file's permissions", "[io]")
   CHECK(fs::status(path).permissions() == (fs::perms::owner_read | fs::perms::owner_write));
 }
 
-TEST_CASE("a file has the oldest version that holds its form", "[io]") {
+TEST_CASE("every file has the newest version", "[io]") {
   constexpr std::size_t version_offset = 8;
-  std::string versions;
   for (const auto& b : one_of_each_kind<double>())
-    versions += std::to_string(detail::SavedWriter().bytes_of(b)[version_offset]);
-  CHECK(versions == "111222222");
+    CHECK(detail::SavedWriter().bytes_of(b)[version_offset] == 3);
+}
+
+TEST_CASE("an operator remembers its error through views, casts and saving", "[io]") {
+  const auto a = gallery::instance<double>("orthogonal", 64, 0.1).matrix;
+  const ButterflyMatrix<double> b = factorize(a).matrix;
+  CHECK(std::abs(b.relative_error().value() - distance(b.to_dense(), a)) < 1e-12);
+  const auto viewed = b.adjoint().in_tree_order().cast<std::complex<float>>();
+  const std::string bytes = detail::SavedWriter().bytes_of(viewed);
+  CHECK(load_bytes<Complex>(bytes).relative_error() == b.relative_error());
+
+  const auto exact = gallery::instance<double>("orthogonal", 64).matrix;
+  const ButterflyMatrix<float> rounded = factorize(exact).matrix.cast<float>();
+  const double lost = distance(rounded.cast<double>().to_dense(), exact);
+  CHECK((rounded.relative_error() >= lost && rounded.relative_error() <= 10 * lost));
+
+  const ButterflyMatrix<double> unknown(random_network<double>(8));
+  CHECK_FALSE(
+      load_bytes<float>(detail::SavedWriter().bytes_of(unknown.cast<float>())).relative_error());
+  std::string forged = bytes;
+  forged[forged.size() - 5] = '\xbf';  // The error's sign.
+  CHECK_FAILS(std::runtime_error, load_bytes<Complex>(with_new_checksum(forged)), "its error");
 }
 
 TEST_CASE("a saved program whose step reads what it writes is refused", "[io]") {
@@ -142,5 +161,6 @@ TEST_CASE("files of every format version open", "[io]") {
     const std::string stem = detail::join(BUTTERFLY_FIXTURES, '/', name);
     CHECK(distance(load<Complex>(stem + ".bfly").to_dense(), read_matrix<Complex>(stem + ".csv")) <
           1e-14);
+    CHECK_FALSE(load<Complex>(stem + ".bfly").relative_error());
   }
 }

@@ -1,3 +1,4 @@
+#include "support/flawed_kernels.hpp"
 #include "teams.hpp"
 
 namespace {
@@ -86,11 +87,49 @@ TEST_CASE("the processes share a hierarchical form", "[mpi]") {
 TEST_CASE("the processes build an operator for which none has room", "[mpi][many]") {
   Problem<double> problem = covariance(2000, 1e-4);
   problem.options.sampling.max_bytes = problem.serial().matrix.bytes() * 9 / 10;
-  REQUIRE(problem.serial().status == Status::budget_exhausted);
+  REQUIRE_THROWS_AS(problem.serial(), ToleranceError);
   const mpi::Factorization<double> result = problem.shared(MPI_COMM_WORLD);
   CHECK(result.status == Status::ok);
   CHECK(result.matrix.bytes() > problem.options.sampling.max_bytes);
   CHECK(error_of_products(MPI_COMM_WORLD, result.matrix, problem.a, 9) <= 1e-4);
+}
+
+TEST_CASE("the processes find odd places together, and mend them", "[mpi]") {
+  const Index n = least_sampled_side;
+  const Eigen::MatrixXd points = points_in(Layout::line, n, 1);
+  const ClusterTree tree = ClusterTree::from_points(points);
+  Options options;
+  options.tolerance = 1e-6;
+  for (const auto& [formula, flaw] : {std::pair{Formula::gauss, Flaw::batch},
+                                      {Formula::gauss, Flaw::fixed_rows},
+                                      {Formula::log, Flaw::batch},
+                                      {Formula::log, Flaw::columns}}) {
+    CAPTURE(formula, flaw);
+    const Entry entry = with_flaw(kernel_on(points, formula), flaw, n, 1);
+    const auto result =
+        mpi::factorize_entries<double>(MPI_COMM_WORLD, n, n, entry, tree, tree, options);
+    const mpi::DistributedMatrix<double>& b = result.matrix;
+    CHECK((result.error_is_estimate && b.relative_error() == result.relative_error));
+    CHECK(b.parameter_count() < 150 * n);
+    const auto x = random_matrix<double>(n, 1);
+    const Matrix<double> y = b.gather_cols(b.adjoint() * rows_at(x, b.local_rows()));
+    const ButterflyMatrix<double> whole = b.gathered();
+    if (rank_in(MPI_COMM_WORLD) > 0) continue;
+    check_truth(result, error_against(entry, whole), 1e-6);
+    CHECK(distance(whole.adjoint() * x, y) < 1e-13);
+  }
+}
+
+TEST_CASE("the processes read a matrix in tiles, or all fail alike", "[mpi][many]") {
+  const Index n = 600;
+  Matrix<double> a = Matrix<double>::Zero(n, n);
+  a.leftCols(200) = random_matrix<double>(n, 200);
+  a(17, 555) = a(599, 300) = 1;
+  Problem<double> problem{a, ClusterTree::natural(n), ClusterTree::natural(n),
+                          without_room_for(8 * n * n, 1e-6)};
+  check_result(MPI_COMM_WORLD, problem.shared(MPI_COMM_WORLD), a, 1e-6);
+  problem.options.sampling.max_bytes = 300 * n;
+  CHECK_THROWS_AS(problem.shared(MPI_COMM_WORLD), ToleranceError);
 }
 
 TEST_CASE("mirror images are read once, and uneven work fits a quarter more budget",

@@ -111,7 +111,7 @@ TEST_CASE("one process cancels all, or ends them by throwing from its progress",
 
 TEST_CASE("one process cancels the others while the first searches", "[mpi][failure]") {
   const auto noise = random_matrix<double>(256, 256);
-  Options options;
+  Options options = rank_one();
   options.nested.attempts = 1000000;
   if (is_last_process()) options.progress = [](const Progress&) { return false; };
   CHECK(

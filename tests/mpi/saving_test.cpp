@@ -25,6 +25,7 @@ void check_round_trip(const mpi::DistributedMatrix<Scalar>& b) {
   mpi::save(path, b);
   const auto again = mpi::load<Scalar>(MPI_COMM_WORLD, path);
   CHECK(again.local_rows() == b.local_rows());
+  CHECK((b.relative_error() && again.relative_error() == b.relative_error()));
   CHECK(again.has_direct_solve() == b.has_direct_solve());
   const auto x = random_matrix<Scalar>(b.cols(), 1);
   const Matrix<Scalar> y = b * rows_at(x, b.local_cols());
@@ -46,6 +47,9 @@ TEST_CASE("saved parts load bit for bit, and as one ordinary operator", "[mpi][m
       shuffled_problem<Complex>(gallery::mixed_radix_dft(120), {}).shared(comm).matrix.adjoint());
   check_round_trip(shuffled_problem<Complex>(gallery::helmholtz(500), 1e-3).shared(comm).matrix);
   check_round_trip(covariance(600, 1e-3).shared(comm).matrix.transpose());
+  Problem<Complex> mended = shuffled_problem<Complex>(gallery::helmholtz(500), 1e-3);
+  mended.a(7, 400) += 100;
+  check_round_trip(mended.shared(comm).matrix);
 }
 
 TEST_CASE("the parts that a release has saved still load", "[mpi]") {

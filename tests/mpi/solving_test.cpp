@@ -91,7 +91,7 @@ TEST_CASE("a singular system keeps the factors that solve it in its range", "[mp
   CHECK(solver.method() == std::string("skeletonization"));
   const Matrix<Complex> right = b * rows_at(random_matrix<Complex>(b.cols(), 1), b.local_cols());
   const Solution<Complex> solution = solver.solve(right);
-  CHECK(solution.converged);
+  CHECK_FALSE(solution.converged);  // Within its error, the matrix has any solution.
   CHECK(shared_distance(MPI_COMM_WORLD, b * solution.x, right) <= 1e-8);
 }
 
@@ -111,8 +111,19 @@ TEST_CASE("a process that stores nothing does not stop a solve", "[mpi]") {
     CHECK(b.local_parameter_count() == 0);
   const Matrix<double> right = b * random_matrix<double>(length(b.local_cols()), 1);
   const Solution<double> solution = mpi::Solver<double>(b).solve(right);
-  CHECK(solution.converged);
   CHECK(shared_distance(MPI_COMM_WORLD, b * solution.x, right) <= 1e-8);
+}
+
+TEST_CASE("a shared solve has converged only if the operator's error allows", "[mpi]") {
+  for (const auto& [tolerance, is_good] : {std::pair{1e-8, true}, {1e-3, false}}) {
+    const Problem<double> problem = covariance(800, tolerance);
+    const mpi::DistributedMatrix<double> b = problem.shared(MPI_COMM_WORLD).matrix;
+    const auto x = random_matrix<double>(800, 1);
+    const auto found = mpi::Solver<double>(b).solve(rows_at<double>(problem.a * x, b.local_rows()));
+    const double error = shared_distance(MPI_COMM_WORLD, found.x, rows_at(x, b.local_cols()));
+    CHECK(found.converged == is_good);
+    CHECK((found.error_estimate >= error / 3 && found.error_estimate <= 10 * error));
+  }
 }
 
 TEST_CASE("a shared LU pivots across the processes", "[mpi]") {

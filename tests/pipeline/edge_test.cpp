@@ -1,7 +1,7 @@
 #include <butterfly/butterfly.hpp>
 #include <cmath>
 
-#include "support/testing.hpp"
+#include "support/flawed_kernels.hpp"
 
 namespace {
 
@@ -9,15 +9,14 @@ double edge_chirp(Index i, Index j) { return std::cos(0.05 * static_cast<double>
 
 }  // namespace
 
-TEST_CASE("a thin matrix that does not fit the budget is not read at all", "[pipeline]") {
-  for (const Index rows : {1, 2, 4, 32}) {
+TEST_CASE("a thin matrix with no room for the searches is still fitted", "[pipeline]") {
+  const Index n = 20000;
+  for (const Index rows : {8, 32}) {
     Options options;
     options.tolerance = 1e-3;
-    options.sampling.max_bytes = 39 * rows * 300;  // Reading it whole takes 40 for each entry.
-    const auto result = factorize_entries<double>(rows, 300, edge_chirp, options);
-    CHECK(result.status == Status::budget_exhausted);
-    CHECK(result.entries_read == 0);
-    CHECK(result.matrix.rows() == rows);
+    options.sampling.max_bytes = 39 * rows * n;  // Reading it whole takes 40 for each entry.
+    const auto result = factorize_entries<double>(rows, n, edge_chirp, options);
+    check_truth(result, error_against(edge_chirp, result.matrix), 1e-3);
   }
 }
 

@@ -26,7 +26,7 @@ TEST_CASE("every method ends with a true error when its time is up", "[pipeline]
   const auto a = gallery::instance<double>("orthogonal", 64, 0.1).matrix;
   for (const Method method :
        {Method::automatic, Method::nested, Method::alternating, Method::multiscale}) {
-    Options options;
+    Options options = rank_one();
     options.method = method;
     options.max_seconds = 0;
     const auto result = factorize(a, options);

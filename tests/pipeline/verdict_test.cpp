@@ -7,6 +7,7 @@ namespace {
 Options briefly(std::optional<double> tolerance) {
   Options options;
   options.tolerance = tolerance;
+  if (!tolerance) options.rank = 1;
   options.multiscale.rounds = options.nested.attempts = 2;
   return options;
 }
@@ -59,7 +60,7 @@ TEST_CASE("a large matrix of independent entries is judged on samples", "[pipeli
   Random random(0);
   Eigen::MatrixXd a(n, n);
   for (Index k = 0; k < a.size(); ++k) a(k) = random.uniform();
-  CHECK(factorize(a, tree, tree).structure == Structure::none);
+  CHECK(factorize(a, tree, tree, rank_one()).structure == Structure::none);
 }
 
 TEMPLATE_LIST_TEST_CASE("every exact family is a butterfly, also under noise", "[pipeline]",

@@ -63,10 +63,10 @@ TEMPLATE_LIST_TEST_CASE("the search takes any shape, and is never worse than the
     const auto a = random_matrix<TestType>(rows, cols, 4);
     const ClusterTree down = ClusterTree::natural(rows);
     const ClusterTree across = ClusterTree::natural(cols);
-    const auto fixed = factorize(a);
+    const auto fixed = factorize(a, rank_one());
     CHECK(std::abs(fixed.relative_error - distance(fixed.matrix.to_dense(), a)) <
           rounding<TestType>);
-    CHECK(fixed.relative_error <= factorize(a, down, across).relative_error);
+    CHECK(fixed.relative_error <= factorize(a, down, across, rank_one()).relative_error);
     CHECK_FALSE(fixed.structure_found);
     const auto loose = factorize(a, within(0.3));
     CHECK(distance(loose.matrix.to_dense(), a) <= 0.3);
@@ -84,7 +84,8 @@ TEST_CASE("a tolerance still finds an exact rank-one structure", "[multiscale]")
 }
 
 TEST_CASE("a large error at rank one points to the tolerance", "[multiscale]") {
-  CHECK_THAT(factorize(gallery::dct(50).matrix).summary(), BUTTERFLY_CONTAINS("set a tolerance"));
+  CHECK_THAT(factorize(gallery::dct(50).matrix, rank_one()).summary(),
+             BUTTERFLY_CONTAINS("set a tolerance"));
   Options options;
   options.method = Method::nested;
   CHECK_REJECTS(factorize(gallery::dct(50).matrix, options),

@@ -7,8 +7,8 @@ namespace {
 /// The error found over that of the true trees, after taking off what rounding explains.
 template <class Scalar>
 double excess(const gallery::Case<Scalar>& problem) {
-  const auto known = factorize(problem.matrix, problem.row_tree, problem.column_tree);
-  const double found = factorize(problem.matrix).relative_error;
+  const auto known = factorize(problem.matrix, problem.row_tree, problem.column_tree, rank_one());
+  const double found = factorize(problem.matrix, rank_one()).relative_error;
   return found <= rounding<Scalar> ? 0 : found / known.relative_error;
 }
 
@@ -63,10 +63,10 @@ TEST_CASE("at size 8 no pair of trees beats the search", "[search]") {
   double least = 1;
   for (const ClusterTree& rows : trees) {
     for (const ClusterTree& cols : trees) {
-      least = std::min(least, factorize(a, rows, cols).relative_error);
+      least = std::min(least, factorize(a, rows, cols, rank_one()).relative_error);
     }
   }
-  CHECK(std::abs(factorize(a).relative_error - least) < 1e-13);
+  CHECK(std::abs(factorize(a, rank_one()).relative_error - least) < 1e-13);
 }
 
 TEMPLATE_LIST_TEST_CASE("structure is found under heavy noise, and not in noise alone", "[search]",
@@ -74,18 +74,19 @@ TEMPLATE_LIST_TEST_CASE("structure is found under heavy noise, and not in noise 
   for (const Index n : {4, 8, 32, 128}) {
     CAPTURE(n);
     const auto noise = random_matrix<TestType>(n, n, n);
-    const auto result = factorize(noise);
+    const auto result = factorize(noise, rank_one());
     const ClusterTree given = ClusterTree::natural(n);
     CHECK_FALSE(result.structure_found);
-    CHECK(result.relative_error <= factorize(noise, given, given).relative_error);
+    CHECK(result.relative_error <= factorize(noise, given, given, rank_one()).relative_error);
     const double level = n < 32 ? 0 : 0.5;
-    CHECK(factorize(gallery::instance<TestType>("orthogonal", n, level).matrix).structure_found);
+    CHECK(factorize(gallery::instance<TestType>("orthogonal", n, level).matrix, rank_one())
+              .structure_found);
   }
 }
 
 TEST_CASE("the search gives the same trees on any threads", "[search]") {
   const auto a = gallery::instance<double>("hadamard", 512, 0.3).matrix;
-  Options options;
+  Options options = rank_one();
   options.threads = 1;
   const auto serial = factorize(a, options);
   options.threads = 3;

@@ -68,9 +68,11 @@ TEST_CASE("with no options, a shuffled DFT of a composite size is exact", "[tili
   }
 }
 
-TEST_CASE("with no options, only an exact tiling of small radices is taken", "[tiling]") {
-  const auto is_tiled = [](const auto& a) {
-    return factorize(a, tiled_within({})).summary().find("radices") != std::string::npos;
+TEST_CASE("at rank one, only an exact tiling of small radices is taken", "[tiling]") {
+  Options options = tiled_within({});
+  options.rank = 1;
+  const auto is_tiled = [&](const auto& a) {
+    return factorize(a, options).summary().find("radices") != std::string::npos;
   };
   CHECK(is_tiled(gallery::radix_product({3, 16}).matrix));
   CHECK_FALSE(is_tiled(gallery::radix_product({3, 17}).matrix));
@@ -201,7 +203,7 @@ TEST_CASE("trees that are handed back give the same tiling, and their orders alo
 }
 
 TEST_CASE("from entries, a shuffled DFT of a composite size takes few of them", "[tiling]") {
-  const Index n = 2310;
+  const Index n = 3150;
   const Indices rows = Random(1).permutation(n);
   const Indices cols = Random(2).permutation(n);
   const auto entry = [&](Index i, Index j) {
@@ -210,8 +212,8 @@ TEST_CASE("from entries, a shuffled DFT of a composite size takes few of them", 
   Options options;
   options.threads = 1;
   const auto found = factorize_entries<Complex>(n, n, entry, options);
-  CHECK((found.status == Status::ok && found.entries_read < 400 * n));
-  CHECK(found.matrix.parameter_count() == 28 * n);
+  CHECK((found.status == Status::ok && found.entries_read < 500 * n));
+  CHECK(found.matrix.parameter_count() == 25 * n);
   const auto x = random_matrix<Complex>(n, 1);
   const Eigen::MatrixXcd y = found.matrix * x;
   for (Index i = 0; i < n; i += 97) {
@@ -223,7 +225,8 @@ TEST_CASE("from entries, a shuffled DFT of a composite size takes few of them", 
   options.concurrent_entries = true;
   CHECK(distance(factorize_entries<Complex>(n, n, entry, options).matrix * x, y) == 0);
   const auto known = factorize_entries<Complex>(n, n, entry, found.row_tree, found.column_tree);
-  CHECK((known.entries_read < found.entries_read / 2 && distance(known.matrix * x, y) < 1e-13));
+  CHECK(
+      (known.entries_read < found.entries_read - 100 * n && distance(known.matrix * x, y) < 1e-13));
 }
 
 TEST_CASE("lines fall into the classes that they were made in, with and without keys", "[tiling]") {

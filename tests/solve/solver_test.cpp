@@ -126,7 +126,7 @@ TEMPLATE_LIST_TEST_CASE("ill-conditioned least squares takes few iterations", "[
     const Solver<F> solver(matrix, options);
     const Matrix<F> b = random_matrix<F>(matrix.rows(), 1);
     const auto found = solver.solve(b);
-    CHECK(solver.method() == std::string("dense normal equations"));
+    CHECK(solver.method() == std::string("dense QR"));
     CHECK((found.converged && found.iterations <= 5));
     CHECK(distance(found.x, least_norm_solution(matrix.to_dense(), b, 1e-3)) < 1e-4);
   }
@@ -148,7 +148,10 @@ TEMPLATE_LIST_TEST_CASE("a singular system is not solved, and says so", "[solve]
     const auto found = solver.solve(b);
     check_solution(matrix.to_dense(), b, found, false);
     CHECK(found.relative_residual <= 1);
-    CHECK(solver.solve(matrix * b).converged);
+    const auto consistent = solver.solve(matrix * b);
+    CHECK(consistent.relative_residual < 10 * rounding<S>);
+    // Where a pivot of rounding has let x drift along the null space, it must say so.
+    CHECK(consistent.converged == (norm_of(consistent.x) < 2 * norm_of(b)));
   }
 }
 

@@ -109,6 +109,11 @@ struct PointMatrix {
   }
 
   double share_of(Index count) const { return detail::ratio(count, a.size()); }
+
+  /// What the fit has read, beside the one check of every entry that so small a matrix gets.
+  double sampled_share(const Factorization<Scalar>& result) const {
+    return share_of(result.entries_read) - 1;
+  }
 };
 
 }  // namespace testing

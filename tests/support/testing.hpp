@@ -11,6 +11,7 @@
 
 #include <butterfly/detail/random.hpp>
 #include <butterfly/detail/view.hpp>
+#include <butterfly/options.hpp>
 #include <complex>
 #include <cstdlib>
 #include <optional>
@@ -41,6 +42,13 @@ using RowMajor = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic, Eigen::Ro
 /// The relative error that rounding can explain.
 template <class Scalar>
 inline constexpr double rounding = sizeof(RealOf<Scalar>) == 4 ? 1e-5 : 1e-13;
+
+/// The paper's model, whatever its error.
+inline butterfly::Options rank_one() {
+  butterfly::Options options;
+  options.rank = 1;
+  return options;
+}
 
 template <class Error, class Call>
 std::string message_of(const Call& call) {

@@ -32,6 +32,7 @@ nb::dict as_dict(const butterfly::Factorization<Scalar>& found) {
   result["seconds"] = found.seconds;
   result["samples_were_zero"] = found.samples_were_zero;
   result["ran_out_of_time"] = found.ran_out_of_time;
+  result["noise_was_dropped"] = found.noise_was_dropped;
   result["_summary"] = found.summary();
   return result;
 }
@@ -86,12 +87,8 @@ butterfly::Factorization<Scalar> relayed(Index rows, Index cols, const Fill<Scal
 /// call.
 inline bool has_long_steps(Index rows, Index cols, const Options& options) {
   constexpr Index largest_quick_side = 20000;  // A kernel in space took 1.2 s for a step at 50000.
-  constexpr double usual_entries_per_line = 4096;  // See SamplingOptions.
-  const auto m = static_cast<double>(rows);
-  const auto n = static_cast<double>(cols);
   const auto& most = options.sampling.max_entries;
-  return std::max(rows, cols) > largest_quick_side ||
-         m * n <= (most ? static_cast<double>(*most) : usual_entries_per_line * (m + n));
+  return std::max(rows, cols) > largest_quick_side || !most || rows * cols <= *most;
 }
 
 /// fill(rows, cols) gets the bytes of two lists of indices, which are the quickest to hand over,
@@ -138,7 +135,8 @@ void bind_factorize(nb::module_& module) {
       .def_rw("rounds", &butterfly::MultiscaleOptions::rounds);
   nb::class_<butterfly::SamplingOptions>(module, "SamplingOptions")
       .def_rw("max_entries", &butterfly::SamplingOptions::max_entries)
-      .def_rw("max_bytes", &butterfly::SamplingOptions::max_bytes);
+      .def_rw("max_bytes", &butterfly::SamplingOptions::max_bytes)
+      .def_rw("check_every_entry", &butterfly::SamplingOptions::check_every_entry);
   nb::class_<Options>(module, "Options")
       .def(nb::init<>())
       .def_rw("method", &Options::method)

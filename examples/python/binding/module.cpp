@@ -15,6 +15,10 @@ inline void raise_as(PyObject* type, const std::exception& error) {
   PyErr_SetObject(type, reword(bytes_of(error.what())).ptr());
 }
 
+inline nb::object own_error(const char* name) {
+  return nb::module_::import_("butterfly_factors._errors").attr(name);
+}
+
 inline void translate(const std::exception_ptr& error, void* /*payload*/) {
   try {
     std::rethrow_exception(error);
@@ -24,8 +28,10 @@ inline void translate(const std::exception_ptr& error, void* /*payload*/) {
     raise_as(PyExc_OverflowError, out_of_range);
   } catch (const nb::builtin_exception&) {
     throw;
+  } catch (const butterfly::ToleranceError& miss) {
+    raise_as(own_error("ToleranceError").ptr(), miss);
   } catch (const std::runtime_error& bad_file) {
-    raise_as(nb::module_::import_("butterfly_factors._errors").attr("FileError").ptr(), bad_file);
+    raise_as(own_error("FileError").ptr(), bad_file);
   }
 }
 

@@ -53,6 +53,8 @@ void bind_operator(nb::module_& module) {
       .def("cols", member<Index>([](const auto& b) { return b.cols(); }))
       .def("bytes", member<Index>([](const auto& b) { return b.bytes(); }))
       .def("parameter_count", member<Index>([](const auto& b) { return b.parameter_count(); }))
+      .def("relative_error",
+           member<std::optional<double>>([](const auto& b) { return b.relative_error(); }))
       .def("factor_count", member<Index>([](const auto& b) { return b.factor_count(); }))
       .def("has_direct_solve", member<bool>([](const auto& b) { return b.has_direct_solve(); }))
       .def("transpose", member<Operator>([](const auto& b) { return b.transpose(); }))

@@ -34,7 +34,7 @@ inline nb::tuple solve(const AnySolver& self, const Array& b, const std::optiona
                          : solver.solve(map_of<Value>(b));
           });
           return nb::make_tuple(std::move(found.x), found.relative_residual, found.iterations,
-                                found.converged);
+                                found.converged, found.error_estimate);
         };
         return with_value<ScalarOf<decltype(solver)>>(b, run);
       },

@@ -68,7 +68,8 @@ double checked_blocks(const char* function, View<Scalar> a, const Partition& row
 }
 
 template <class Scalar>
-BlockChain<Scalar> monarch_chain(View<Scalar> view, const Partition& rows, const Partition& cols) {
+ButterflyMatrix<Scalar> monarch_of(View<Scalar> view, const Partition& rows,
+                                   const Partition& cols) {
   const double scale = checked_blocks("monarch", view, rows, cols);
   const Matrix<Wide<Scalar>> a = widened(view, scale);
   const Index across = cols.group_count();
@@ -94,9 +95,10 @@ BlockChain<Scalar> monarch_chain(View<Scalar> view, const Partition& rows, const
   right.allocate();
   std::iota(right.indices.begin(), right.indices.end(), 0);
   BlockFit<Wide<Scalar>> block;
+  double lost = 0;
   for (Index j = 0; j < across; ++j) {
     for (Index i = 0; i < down; ++i) {
-      block.fit(a, rows.groups()[i], cols.groups()[j]);
+      lost += block.fit(a, rows.groups()[i], cols.groups()[j]);
       const Block& target = left.blocks[i];
       left.indices_of(target)[j] = static_cast<std::uint32_t>(j * down + i);
       for (Index k = 0; k < target.rows.count; ++k) {
@@ -110,7 +112,9 @@ BlockChain<Scalar> monarch_chain(View<Scalar> view, const Partition& rows, const
   }
   require_no_overflow("monarch", left.values.data(), left.value_count, scale);
   chain.factors = {std::move(left), std::move(right)};
-  return chain;
+  ButterflyMatrix<Scalar> b(std::move(chain));
+  Stored::set_error(b, lost > 0 ? std::sqrt(lost / a.squaredNorm()) : 0);
+  return b;
 }
 
 }  // namespace detail
@@ -135,8 +139,7 @@ ButterflyMatrix<typename Derived::Scalar> monarch(const Eigen::DenseBase<Derived
                                                   const Partition& row_groups,
                                                   const Partition& column_groups) {
   const auto& storage = detail::stored(a);
-  return ButterflyMatrix<typename Derived::Scalar>(
-      detail::monarch_chain(detail::view_of(storage), row_groups, column_groups));
+  return detail::monarch_of(detail::view_of(storage), row_groups, column_groups);
 }
 
 }  // namespace butterfly

@@ -126,8 +126,7 @@ void factor_rank_one_from_samples(const Request<Scalar>& request, const Orders& 
   } else {
     b = ButterflyMatrix<Scalar>(sampled_network<Scalar>(source, trees, context));
   }
-  const Misfit misfit = source.misfit_of(b, context);
-  offer({std::move(b), misfit});
+  offer(checked_candidate(request, trees, std::move(b), FactorKind::butterfly, context));
 }
 
 }  // namespace butterfly::detail

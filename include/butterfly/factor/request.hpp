@@ -8,7 +8,7 @@
 
 #include "butterfly/factor/level_report.hpp"
 #include "butterfly/options.hpp"
-#include "butterfly/source/matrix_source.hpp"
+#include "butterfly/source/dense_source.hpp"
 #include "butterfly/structure/levels.hpp"
 #include "butterfly/structure/orders.hpp"
 #include "butterfly/structure/points.hpp"
@@ -19,8 +19,13 @@ namespace butterfly::detail {
 struct Goal {
   std::optional<Index> rank;
   std::optional<double> tolerance;
+  /// From samples: only an exact fit of rank one is of use, since a tolerance comes next.
+  bool must_be_exact = false;
 
   bool is_rank_one() const { return rank == 1 && !tolerance; }
+
+  /// The hierarchical form and a sum have no one rank to cap.
+  bool allows_any_form() const { return tolerance && !rank; }
 
   /// Above any rank that fits in memory, and safe to double.
   static constexpr Index no_cap = Index{1} << 29;
@@ -41,6 +46,8 @@ struct Request {
   const MatrixSource<Scalar>& source;
   Goal goal;
   const Options& options;
+  /// From samples: whether another contest follows if this one fails.
+  bool has_sequel = false;
   bool has_known_trees = false;
   /// The points of the rows and columns, as far as they are known or were found.
   Geometry geometry{};
@@ -95,6 +102,7 @@ struct Candidate {
   FactorKind kind = FactorKind::butterfly;
   /// Whether it explains the matrix so well that no search for other trees is worth its time.
   bool is_conclusive = false;
+  bool is_mended = false;  ///< By a sparse term beside the factors of its kind.
 };
 
 /// Replaces an error that a fit has added up by a measured one, if it is too small to trust.
@@ -102,7 +110,38 @@ template <class Scalar>
 void measure_if_tiny(Candidate<Scalar>& candidate, const MatrixSource<Scalar>& source,
                      const Context& context) {
   if (candidate.misfit.error < least_trusted_error<Scalar>)
-    candidate.misfit = source.misfit_of(candidate.matrix, context);
+    candidate.misfit = misfit_of(source, candidate.matrix, context);
+}
+
+template <class Scalar>
+CheckRules check_rules(const Request<Scalar>& request, const Orders& trees) {
+  const Goal& goal = request.goal;
+  return {trees, request.geometry, goal.tolerance.value_or(request.source.exact_error()),
+          goal.allows_any_form() ? Mending::to_tolerance : Mending::none,
+          request.options.sampling.check_every_entry};
+}
+
+template <class Scalar>
+Candidate<Scalar> candidate_from(Checked<Scalar> checked, FactorKind kind) {
+  return {std::move(checked.matrix), checked.misfit, {}, kind, false, checked.is_mended};
+}
+
+/// Of a fit from samples, which knows nothing of its error.
+template <class Scalar>
+Candidate<Scalar> checked_candidate(const Request<Scalar>& request, const Orders& trees,
+                                    ButterflyMatrix<Scalar> b, FactorKind kind,
+                                    const Context& context) {
+  return candidate_from(request.source.check(std::move(b), check_rules(request, trees), context),
+                        kind);
+}
+
+/// Lets the attempt under way read that many entries, if it is more than usual.
+template <class Scalar>
+void allow_effort_of(const Request<Scalar>& request, double entries) {
+  const MatrixSource<Scalar>& source = request.source;
+  // A user's own cap stands alone, and a matrix in memory costs nothing to read.
+  const bool is_free = request.options.sampling.max_entries || source.in_memory() != nullptr;
+  source.allow_effort(is_free ? any_effort : std::max(source.usual_effort(), entries));
 }
 
 /// A factorizer hands over each candidate as soon as it has it. So only the best is ever kept, and

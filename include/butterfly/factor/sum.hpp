@@ -162,7 +162,7 @@ class SumFitter {
     const bool is_noise =
         !has_butterfly && !stands_out(*pruning, source_.misfit_of_loss(pruning->kept.lost).error);
     ButterflyMatrix<Scalar> b(std::move(terms_));
-    const Misfit misfit = source_.misfit_of(b, context_);
+    const Misfit misfit = misfit_of(source_, b, context_);
     offer(
         {std::move(b), misfit, {}, is_noise ? FactorKind::pruned : FactorKind::sum, is_conclusive});
     return is_conclusive;

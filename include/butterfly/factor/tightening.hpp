@@ -14,15 +14,21 @@
 BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
 
-/// fit(mean_square, context) may leave that much out of each scaled entry. It is never asked for
-/// less than `least`. After a wide miss, or a second one, mends() may change the method, once, and
-/// return true.
+template <class Scalar>
+struct SampledFit {
+  ButterflyMatrix<Scalar> matrix;
+  Surprises surprises{};
+};
+
+/// fit(mean_square, lessons, context) may leave that much out of each scaled entry. It is never
+/// asked for less than `least`. The lessons are from the checks before. After a wide miss,
+/// or a second one, turns_careful() may change the method, once, and return true.
 template <class Scalar>
 void fit_until_within(
-    const Request<Scalar>& request, FactorKind kind, double mean_square, double least,
-    const Context& context, Offer<Scalar> offer,
-    FunctionRef<ButterflyMatrix<Scalar>(double, const Context&)> fit,
-    FunctionRef<bool()> mends = [] { return false; }) {
+    const Request<Scalar>& request, const Orders& trees, FactorKind kind, double mean_square,
+    double least, const Context& context, Offer<Scalar> offer,
+    FunctionRef<SampledFit<Scalar>(double, const Lessons&, const Context&)> fit,
+    FunctionRef<bool()> turns_careful = [] { return false; }) {
   Index most_fits = 3;               // Each reads as many entries again.
   constexpr double wide_miss = 1.5;  // Over the tolerance.
   // A tighter fit aims this far below the tolerance. If it does not lower the error by as much,
@@ -31,22 +37,38 @@ void fit_until_within(
   // On the energy: a gentler step would change no rank, and a harsher one follows a wild estimate.
   constexpr double gentlest_step = 0.5;
   constexpr double harshest_step = 1e-3;
-  constexpr double progress_share = 0.8;  // Most calls end after one fit.
+  constexpr double costly_mending = 1.25;  // On the bytes.
+  constexpr double progress_share = 0.8;   // Most calls end after one fit.
 
   const double tolerance = request.goal.tolerance.value_or(0);
   Tracker rest = context.tracker;
   double before = std::numeric_limits<double>::infinity();
+  Lessons lessons;
   for (Index k = 0; k < most_fits; ++k) {
     mean_square = std::max(mean_square, least);
-    ButterflyMatrix<Scalar> b = fit(
-        mean_square, {context.random.fork(2 * k), context.threads, rest.part(0, progress_share)});
-    if (b.bytes() >= request.bytes_to_beat) return;  // A tighter fit is larger still.
+    auto [b, surprises] =
+        fit(mean_square, lessons,
+            {context.random.fork(2 * k), context.threads, rest.part(0, progress_share)});
+    const Index bytes = b.bytes();
+    if (bytes >= request.bytes_to_beat) return;  // A tighter fit is larger still.
     rest = rest.part(progress_share, 1);
-    const Misfit misfit =
-        request.source.misfit_of(b, {context.random.fork(2 * k + 1), context.threads, rest});
-    offer({std::move(b), misfit, {}, kind});
+    CheckRules rules = check_rules(request, trees);
+    rules.surprises = std::move(surprises);
+    Checked<Scalar> checked = request.source.check(
+        std::move(b), rules, {context.random.fork(2 * k + 1), context.threads, rest.part(0, 0.5)});
+    const Misfit misfit = checked.misfit;
     const double bound = misfit.error_bound;
-    if ((bound > wide_miss * tolerance || (k > 0 && bound > tolerance)) && mends()) {
+    const bool is_costly = ratio(checked.matrix.bytes(), bytes) > costly_mending;
+    const bool learns = lessons.is_empty() && !checked.lessons.is_empty();
+    if (!checked.lessons.is_empty()) lessons = std::move(checked.lessons);
+    offer(candidate_from(std::move(checked), kind));
+    // An odd entry that a fit has read may have spread over a block. Other samples avoid that.
+    if (learns && (is_costly || bound > tolerance) && std::isfinite(bound)) {
+      ++most_fits;
+      continue;
+    }
+    if (!std::isfinite(bound)) return;  // The budget has cut the check short.
+    if ((bound > wide_miss * tolerance || (k > 0 && bound > tolerance)) && turns_careful()) {
       mean_square *= gentlest_step;
       before = std::numeric_limits<double>::infinity();
       ++most_fits;

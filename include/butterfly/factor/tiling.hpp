@@ -121,10 +121,11 @@ void factor_tiling_from_samples(const Request<Scalar>& request, const Orders& tr
   const MatrixSource<Scalar>& source = request.source;
   // Other forms may still fit the budget.
   if (!is_worth_tiling(trees) || !affords_tiling(source, trees)) return;
-  ButterflyMatrix<Scalar> b = sampled_tiling(source, trees, context);
-  const Misfit misfit =
-      source.misfit_of(b, {context.random.fork(-1), context.threads, context.tracker.part(1, 1)});
-  offer_tiling<Scalar>(request, trees, {std::move(b), misfit, {}, FactorKind::tiling}, offer);
+  const Context checking{context.random.fork(-1), context.threads, context.tracker.part(1, 1)};
+  offer_tiling(request, trees,
+               checked_candidate(request, trees, sampled_tiling(source, trees, context),
+                                 FactorKind::tiling, checking),
+               offer);
 }
 
 }  // namespace butterfly::detail

@@ -16,24 +16,14 @@
 
 namespace butterfly::detail {
 
-/// A file has the oldest version that knows its form, so that as many releases as can will open it.
-inline constexpr std::uint32_t newest_saved_version = 2;
-inline constexpr std::uint32_t numbering_saved_since = 2;
+/// The one that is written. Versions 1 and 2 differ only in that they lack the operator's error.
+inline constexpr std::uint32_t saved_version = 3;
+inline constexpr double saved_unknown_error = -1;
 inline constexpr Index saved_size_offset = 16;
 inline constexpr Index saved_header_bytes = 24;
 
 /// In place of a form's tag, in the file of one process's part of an operator.
 inline constexpr int saved_part_tag = 128;
-inline constexpr std::uint32_t parts_saved_since = 2;
-
-/// The version that brought the form with this tag, or 0 if none did.
-inline std::uint32_t saved_version_of(int tag) {
-  if (tag == saved_part_tag) return parts_saved_since;
-  std::uint32_t version = tag == 0 ? 1 : 0;
-  AllForms<double>::with_tag(
-      tag, [&](auto* type) { version = std::remove_pointer_t<decltype(type)>::saved_since; });
-  return version;
-}
 
 /// Writes the frame. The body is the form's, which it writes through the `put` members.
 class SavedWriter {
@@ -43,15 +33,13 @@ class SavedWriter {
     const StoredForm<Scalar>* const form = Stored::form(b);
     begin<Scalar>(form != nullptr ? form->facts().tag : 0, Stored::variant(b));
     if (form != nullptr) AllForms<Scalar>::visit(*form, [&](const auto& own) { own.write(*this); });
-    return std::move(*this).finished();
+    return std::move(*this).finished(b.relative_error());
   }
 
   template <class Scalar>
   void begin(int tag, Variant variant) {
     bytes_ = saved_magic;
-    append_bytes(bytes_,
-                 std::max(saved_version_of(tag),
-                          variant.numbering == Numbering::user ? 1 : numbering_saved_since));
+    append_bytes(bytes_, saved_version);
     append_bytes(bytes_, static_cast<std::uint8_t>(tag));
     append_bytes<std::uint8_t>(bytes_, sizeof(RealOf<Scalar>));
     append_bytes<std::uint8_t>(bytes_, parts<Scalar>);
@@ -63,7 +51,8 @@ class SavedWriter {
 
   std::uint32_t checksum_so_far() const { return crc32_of(bytes_); }
 
-  std::string finished() && {
+  std::string finished(std::optional<double> error) && {
+    append_bytes(bytes_, error.value_or(saved_unknown_error));
     std::string size;
     append_bytes<std::uint64_t>(size, bytes_.size() + sizeof(std::uint32_t));
     bytes_.replace(saved_size_offset, size.size(), size);
@@ -117,18 +106,19 @@ class SavedReader {
     const auto version = next<std::uint32_t>();
     if (checksum != crc32_of(bytes_))
       source.fail("the file is damaged: its checksum does not match");
-    if (version > newest_saved_version) {
+    if (version > saved_version) {
       source.fail("its format version is ", version, ", but this release reads only up to version ",
-                  newest_saved_version, "; a newer release is needed");
+                  saved_version, "; a newer release is needed");
     }
     tag_ = next<std::uint8_t>();
     real_bytes_ = next<std::uint8_t>();
     parts_ = next<std::uint8_t>();
     flags_ = next<std::uint8_t>();
-    const std::uint32_t since = saved_version_of(tag_);
-    require(since != 0 && since <= version && (real_bytes_ == 4 || real_bytes_ == 8) &&
-                (parts_ == 1 || parts_ == 2) && flags_ < (version < numbering_saved_since ? 4 : 12),
+    const bool is_known = tag_ == 0 || is_part() || AllForms<double>::with_tag(tag_, [](auto*) {});
+    require(version > 0 && is_known && (real_bytes_ == 4 || real_bytes_ == 8) &&
+                (parts_ == 1 || parts_ == 2) && flags_ < 12,
             "its header");
+    if (version >= 3) take_error();
     at_ = saved_header_bytes;
   }
 
@@ -136,6 +126,7 @@ class SavedReader {
   bool is_single() const { return real_bytes_ == 4; }
 
   bool is_part() const { return tag_ == saved_part_tag; }
+  std::optional<double> relative_error() const { return error_; }
   Variant variant() const {
     return {flags_ % 2 == 1, flags_ / 2 % 2 == 1, false, static_cast<Numbering>(flags_ / 4)};
   }
@@ -166,6 +157,7 @@ class SavedReader {
     });
     require_end();
     Stored::set_variant(b, variant());
+    Stored::set_error(b, error_);
     return b;
   }
 
@@ -228,6 +220,16 @@ class SavedReader {
  private:
   Index left() const { return length(bytes_) - at_; }
 
+  /// Off the end, so that only the body is left.
+  void take_error() {
+    const Index body_end = at_ = length(bytes_) - Index{sizeof(double)};
+    require(body_end >= saved_header_bytes, "its length");
+    const auto error = next<double>();
+    require(error == saved_unknown_error || (error >= 0 && std::isfinite(error)), "its error");
+    if (error >= 0) error_ = error;
+    bytes_.resize(body_end);
+  }
+
   template <class Value>
   Value next() {
     require(left() >= Index{sizeof(Value)}, "its length");
@@ -241,6 +243,7 @@ class SavedReader {
   Index real_bytes_ = 0;
   Index parts_ = 0;
   int flags_ = 0;
+  std::optional<double> error_;
 };
 
 }  // namespace butterfly::detail

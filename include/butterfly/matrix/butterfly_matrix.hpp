@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <string>
 #include <type_traits>
 #include <utility>
@@ -30,6 +31,10 @@ struct Stored {
   template <class Operator>
   static void set_variant(Operator& b, Variant variant) {
     b.variant_ = variant;
+  }
+  template <class Operator>
+  static void set_error(Operator& b, std::optional<double> error) {
+    b.error_ = error;
   }
   template <class Result>
   static void set_summary(Result& result, const std::string& text) {
@@ -65,6 +70,10 @@ class BUTTERFLY_DETAIL_ALIGNMENT_TAG ButterflyMatrix {
 
   Index rows() const { return variant_.transposed ? facts().cols : facts().rows; }
   Index cols() const { return variant_.transposed ? facts().rows : facts().cols; }
+
+  /// |A - B| / |A| in the Frobenius norm, for the matrix A that was factored. It passes to the
+  /// adjoint, to a cast and to a saved file. Files of format versions 1 and 2 do not know it.
+  std::optional<double> relative_error() const { return error_; }
 
   /// Y = B X. A resizable Y is resized, and Y may overlap X.
   ///
@@ -154,6 +163,10 @@ class BUTTERFLY_DETAIL_ALIGNMENT_TAG ButterflyMatrix {
       result = ButterflyMatrix<Other>(form.template cast<Other>());
     });
     detail::Stored::set_variant(result, variant_);
+    const bool rounds = detail::epsilon<Other> > detail::epsilon<Scalar>;
+    // Each factor is rounded on its own, by under half an epsilon.
+    const double rounding = rounds ? detail::epsilon<Other> / 2 * std::sqrt(factor_count()) : 0;
+    if (error_) detail::Stored::set_error(result, std::max(*error_, rounding));
     return result;
   }
 
@@ -240,6 +253,7 @@ class BUTTERFLY_DETAIL_ALIGNMENT_TAG ButterflyMatrix {
 
   std::shared_ptr<const detail::StoredForm<Scalar>> form_;
   detail::Variant variant_;
+  std::optional<double> error_;
 };
 
 }  // namespace butterfly

@@ -26,10 +26,11 @@ template <class Scalar>
 class ChainForm final : public StoredForm<Scalar> {
  public:
   static constexpr int saved_tag = 2;
-  static constexpr int saved_since = 1;
 
   explicit ChainForm(BlockChain<Scalar> chain)
       : StoredForm<Scalar>(facts_of(chain)), chain_(std::move(chain)) {}
+
+  const BlockChain<Scalar>& chain() const { return chain_; }
 
   void apply(Variant variant, const View<Scalar>& x, const StridedView<Scalar>& y,
              int threads) const override {

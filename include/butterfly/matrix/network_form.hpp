@@ -15,10 +15,11 @@ template <class Scalar>
 class NetworkForm final : public StoredForm<Scalar> {
  public:
   static constexpr int saved_tag = 1;
-  static constexpr int saved_since = 1;
 
   explicit NetworkForm(Network<Scalar> network)
       : StoredForm<Scalar>(facts_of(network)), network_(std::move(network)), product_(network_) {}
+
+  const Network<Scalar>& network() const { return network_; }
 
   void apply(Variant variant, const View<Scalar>& x, const StridedView<Scalar>& y,
              int threads) const override {

@@ -81,7 +81,6 @@ template <class Scalar>
 class ProgramForm final : public StoredForm<Scalar> {
  public:
   static constexpr int saved_tag = 3;
-  static constexpr int saved_since = 2;
 
   /// It has at least one step.
   explicit ProgramForm(BlockProgram<Scalar> steps)

@@ -5,7 +5,6 @@
 // a user no compile time until they are called:
 //
 //   static constexpr int saved_tag;                   its number in a saved file
-//   static constexpr int saved_since;                 the format version that brought it
 //   template <class Other> Factors<Other> cast() const;
 //   template <class Writer> void write(Writer&) const;          see SavedWriter
 //   template <class Reader> static Factors<Scalar> read(Reader&);   see SavedReader

@@ -20,11 +20,12 @@ template <class Scalar>
 class SumForm final : public StoredForm<Scalar> {
  public:
   static constexpr int saved_tag = 5;
-  static constexpr int saved_since = 2;
 
-  /// A butterfly has at least two factors, and a dense term stands alone.
+  /// Beside a low rank, a butterfly has at least two factors. A dense term stands alone.
   explicit SumForm(Terms<Scalar> terms)
       : StoredForm<Scalar>(facts_of(terms)), terms_(std::move(terms)) {}
+
+  const Terms<Scalar>& terms() const { return terms_; }
 
   void apply(Variant variant, const View<Scalar>& x, const StridedView<Scalar>& y,
              int threads) const override {
@@ -105,7 +106,10 @@ class SumForm final : public StoredForm<Scalar> {
     const auto add = [&](const std::string& term) { words += (words.empty() ? "" : " + ") + term; };
     if (terms_.butterfly) {
       const std::string own = terms_.butterfly->in_words();
-      add(own.empty() ? "a butterfly" : "a butterfly of " + own);
+      const bool is_program = terms_.butterfly->facts().tag == ProgramForm<Scalar>::saved_tag;
+      add(is_program    ? "a hierarchical form"
+          : own.empty() ? "a butterfly"
+                        : "a butterfly of " + own);
     }
     const Index entries = length(terms_.sparse.values);
     if (entries > 0) add(std::to_string(entries) + (entries == 1 ? " entry" : " entries"));
@@ -164,8 +168,7 @@ class SumForm final : public StoredForm<Scalar> {
     TermForms<Scalar>::with_tag(tag, [&](auto* type) {
       terms.butterfly = make_form(std::remove_pointer_t<decltype(type)>::read(in));
       const FormFacts& facts = terms.butterfly->facts();
-      in.require(facts.rows == terms.rows && facts.cols == terms.cols && facts.factor_count > 1,
-                 "its butterfly");
+      in.require(facts.rows == terms.rows && facts.cols == terms.cols, "its butterfly");
     });
     const Indices starts = in.read_edges(0);
     in.require(
@@ -194,6 +197,8 @@ class SumForm final : public StoredForm<Scalar> {
                    ? terms.left.cols == terms.cols && !terms.butterfly && sparse.values.empty()
                    : terms.left.cols == terms.rank(),
                "its rank");
+    in.require(!terms.butterfly || terms.butterfly->facts().factor_count > 1 || terms.rank() == 0,
+               "its butterfly");
     in.require(terms.pivots.empty() || length(terms.pivots) == terms.rank(), "its pivots");
     return terms;
   }

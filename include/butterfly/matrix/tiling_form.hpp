@@ -17,10 +17,11 @@ template <class Scalar>
 class TilingForm final : public StoredForm<Scalar> {
  public:
   static constexpr int saved_tag = 4;
-  static constexpr int saved_since = 2;
 
   explicit TilingForm(Tiling<Scalar> tiling)
       : StoredForm<Scalar>(facts_of(tiling.trees)), tiling_(std::move(tiling)), product_(tiling_) {}
+
+  const Tiling<Scalar>& tiling() const { return tiling_; }
 
   void apply(Variant variant, const View<Scalar>& x, const StridedView<Scalar>& y,
              int threads) const override {

@@ -21,8 +21,8 @@ namespace mpi {
 template <class Scalar>
 struct BUTTERFLY_DETAIL_ALIGNMENT_TAG Factorization {
   DistributedMatrix<Scalar> matrix;
-  /// An estimate, from fresh rows and columns.
   double relative_error = 1;
+  bool error_is_estimate = false;
   Status status = Status::ok;
   Structure structure = Structure::none;
   bool structure_found = false;
@@ -69,6 +69,7 @@ void require_same_request(const Team& team, const char* function, Index rows, In
   same("options.seed", options.seed);
   same("options.max_seconds", options.max_seconds);
   same("options.sampling.max_entries", options.sampling.max_entries);
+  same("options.sampling.check_every_entry", options.sampling.check_every_entry ? "true" : "false");
   same("row_tree", trees ? "given" : "left out");
   if (!trees) return;
   same("the checksum of row_tree", checksum(trees->orders.rows, trees->geometry.rows));
@@ -101,10 +102,12 @@ mpi::Factorization<Scalar> shared_result(const std::shared_ptr<const Communicato
                             ? ""
                             : join(found.summary(), "processes:       ", team.size(),
                                    ", each with at most ", saturated(busiest), " bytes\n");
-  team.broadcast(summary, found.relative_error, found.status, found.structure, found.seconds,
-                 found.samples_were_zero, found.ran_out_of_time);
+  team.broadcast(summary, found.relative_error, found.error_is_estimate, found.status,
+                 found.structure, found.seconds, found.samples_were_zero, found.ran_out_of_time);
   Stored::set_summary(result, summary);
   result.relative_error = found.relative_error;
+  result.error_is_estimate = found.error_is_estimate;
+  Stored::set_error(result.matrix, found.relative_error);
   result.status = found.status;
   result.structure = found.structure;
   result.structure_found = found.structure != Structure::none;
@@ -127,13 +130,14 @@ mpi::Factorization<Scalar> factorize_shared(MPI_Comm comm, Index rows, Index col
   const std::shared_ptr<const Communicator> all = Communicator::of(function, comm);
   mpi::Factorization<Scalar> result;
   all->run(function, [&] {
-    std::optional<KnownTrees> trees;
-    if (row_tree != nullptr) trees = known_trees_of(*row_tree, *column_tree);
-    Budget budget = checked_budget(function, rows, cols, trees, given);
+    Budget budget = checked_budget(function, rows, cols, given);
+    const std::optional<KnownTrees> trees =
+        checked_trees(function, rows, cols, row_tree, column_tree, given);
     require_same_request<Scalar>(*all, function, rows, cols, trees, given);
     budget.bytes = saturated(all->range_of(static_cast<double>(budget.bytes))[0]);
     Options options = given;
     options.threads = all->threads_for(given.threads);
+    options.sampling.max_bytes = budget.bytes;
     SharedSource<Scalar> source(all, rows, cols, fill, budget, options);
     Options relayed = options;
     relayed.progress = [&](const Progress& now) { return source.report(now); };

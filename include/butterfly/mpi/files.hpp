@@ -139,7 +139,7 @@ void save(const std::filesystem::path& path, const DistributedMatrix<Scalar>& b)
       detail::append_bytes(checksums, own);
     out.put_word(detail::crc32_of(checksums));
     detail::FileSink sink(part_path(path, team.rank()));
-    sink.write(std::move(out).finished());
+    sink.write(std::move(out).finished(b.relative_error()));
     sink.flush();
     team.agree();
     sink.finish();
@@ -171,6 +171,8 @@ DistributedMatrix<Scalar> load(MPI_Comm comm, const std::filesystem::path& path)
     b = DistributedMatrix<Scalar>(
         std::make_shared<const detail::PartProduct<Scalar>>(team, std::move(saved.part)));
     detail::Stored::set_variant(b, saved.variant);
+    team->broadcast(saved.error);
+    detail::Stored::set_error(b, saved.error);
   });
   return b;
 }
@@ -181,11 +183,13 @@ ButterflyMatrix<Scalar> load_gathered(const std::filesystem::path& path) {
   std::vector<detail::Part<Scalar>> parts;
   std::vector<detail::PartOutline> outlines;
   detail::Variant variant;
+  std::optional<double> error;
   std::array<detail::Indices, 2> lines;
   do {
     auto saved = detail::read_part_of<Scalar>(path, static_cast<int>(parts.size()));
     outlines.push_back(detail::outline_of(saved));
     variant = saved.variant;
+    error = saved.error;
     lines[0].insert(lines[0].end(), saved.part.input.begin(), saved.part.input.end());
     lines[1].insert(lines[1].end(), saved.part.output.begin(), saved.part.output.end());
     parts.push_back(std::move(saved.part));
@@ -195,6 +199,7 @@ ButterflyMatrix<Scalar> load_gathered(const std::filesystem::path& path) {
   detail::require_each_once(std::move(lines[1]), parts[0].rows);
   ButterflyMatrix<Scalar> whole = detail::merged(std::move(parts));
   detail::Stored::set_variant(whole, variant);
+  detail::Stored::set_error(whole, error);
   return whole;
 }
 

@@ -214,14 +214,6 @@ class Linker {
     factor.rows = factor.cols = width;
   }
 
-  /// The processes come in ascending order, but for the ghosts of different runs.
-  static void add_to_route(std::vector<Route>& routes, int process, std::uint32_t position) {
-    auto route = std::partition_point(routes.begin(), routes.end(),
-                                      [=](const Route& r) { return r.process < process; });
-    if (route == routes.end() || route->process != process) route = routes.insert(route, {process});
-    route->positions.push_back(position);
-  }
-
   void add_routes(Part<Scalar>& part) {
     std::vector<Parcel> parcels(team_.size());
     for (const Ghost& ghost : ghosts_) {
@@ -240,7 +232,7 @@ class Linker {
         const auto request = parcels[process].next<Request>();
         PartStage<Scalar>& stage = part.stages[request.stage];
         add_to_route(request.is_written ? stage.delivery.incoming : stage.fetch.outgoing, process,
-                     static_cast<std::uint32_t>(part.runs[request.run].first + request.offset));
+                     part.runs[request.run].first + request.offset);
       }
     }
   }

@@ -65,6 +65,9 @@ class BUTTERFLY_DETAIL_ALIGNMENT_TAG DistributedMatrix {
   Index bytes() const { return facts_.bytes; }
   Index local_bytes() const { return part().bytes(); }
 
+  /// As for a ButterflyMatrix.
+  std::optional<double> relative_error() const { return error_; }
+
   /// Whether a Solver needs no iterations, unless a block is singular.
   bool has_direct_solve() const { return facts_.has_direct_solve; }
 
@@ -142,6 +145,7 @@ class BUTTERFLY_DETAIL_ALIGNMENT_TAG DistributedMatrix {
     ButterflyMatrix<Scalar> whole;
     with_root(function, root, [&] { whole = detail::gathered_on(form_->team(), root, part()); });
     detail::Stored::set_variant(whole, variant_);
+    if (whole.rows() > 0) detail::Stored::set_error(whole, error_);
     return whole;
   }
 
@@ -214,6 +218,7 @@ class BUTTERFLY_DETAIL_ALIGNMENT_TAG DistributedMatrix {
   detail::SharedProduct<Scalar> form_;
   detail::FormFacts facts_{};
   detail::Variant variant_;
+  std::optional<double> error_;
 };
 
 }  // namespace mpi

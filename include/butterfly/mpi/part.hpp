@@ -6,6 +6,7 @@
 // is the same again, backwards, with every message reversed.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <utility>
@@ -29,6 +30,14 @@ struct Route {
     use(self.process, self.positions);
   }
 };
+
+/// The routes stay in the order of their processes.
+inline void add_to_route(std::vector<Route>& routes, int process, Index position) {
+  auto route = std::partition_point(routes.begin(), routes.end(),
+                                    [=](const Route& r) { return r.process < process; });
+  if (route == routes.end() || route->process != process) route = routes.insert(route, {process});
+  route->positions.push_back(static_cast<std::uint32_t>(position));
+}
 
 /// What arrives is added.
 struct Transfer {

@@ -44,6 +44,7 @@ class SharedPlanner {
     until_cancelled([&] {
       const bool is_tiny = std::max(system_.rows, system_.cols) <= largest_factored_at_once;
       if (is_tiny) return trials_.adopt(gathered_plan());
+      if (is_least_squares_ && trials_.try_column_scaling(is_small(), 0, 0)) return;
       if (!trials_.try_plan(plain, 0, 0.02) && !is_least_squares_) try_square_plans();
       if (trials_.is_stuck() && is_small()) trials_.try_factorization(gathered_plan(), 1);
     });
@@ -142,17 +143,25 @@ class SharedPlanner {
       Stored::set_variant(whole, variant_);
       if (team_.is_leader()) own = planned(std::move(whole), context);
     });
-    const Index count = team_.is_leader() ? system_.cols : 0;
-    // The normal equations have their residual among the columns.
-    const auto precondition = [own, count, &team = team_, from = lines(!is_least_squares_),
-                               to = lines(false)](Vector<Field>& x, int threads) {
+    bool is_plain = own && !own->plan.precondition;
+    double rescale = own ? own->system.scale / system_.scale : 0;
+    double dropped = own ? own->plan.dropped / rescale : 0;
+    team_.broadcast(is_plain, rescale, dropped);
+    if (is_plain && is_least_squares_) return {"on one process"};
+    // Least squares has its preconditioner on the shorter side.
+    const bool is_wide = system_.is_wide();
+    const Index count = team_.is_leader() ? std::min(system_.rows, system_.cols) : 0;
+    const auto precondition = [own, count, factor = is_least_squares_ ? squared(rescale) : rescale,
+                               &team = team_, from = lines(!is_least_squares_ || is_wide),
+                               to = lines(is_wide)](Vector<Field>& x, int threads) {
       Vector<Field> all(count);
       gather_rows(team, 0, from, view_of(x), writable_view_of(all));
       if (own && own->plan.precondition) own->plan.precondition(all, threads);
       x.resize(length(to));
       scatter_rows(team, 0, to, view_of(all), writable_view_of(x));
+      x *= factor;
     };
-    return {"on one process", precondition};
+    return {"on one process", precondition, dropped};
   }
 
   const System<Field>& system_;

@@ -26,6 +26,7 @@ struct SavedPart {
   Part<Scalar> part;
   Variant variant;
   PartLabel label;
+  std::optional<double> error;
 };
 
 template <class List>
@@ -89,7 +90,7 @@ SavedPart<Scalar> read_part(Source& source) {
   if (!in.is_part())
     source.fail("it is a whole operator; it must be a part that butterfly::mpi::save wrote");
   in.require_room_in<Scalar>();
-  SavedPart<Scalar> saved{{}, in.variant(), {}};
+  SavedPart<Scalar> saved{{}, in.variant(), {}, in.relative_error()};
   Part<Scalar>& part = saved.part;
   PartLabel& label = saved.label;
   label.process = static_cast<int>(in.next_below(most, "the process"));

@@ -15,7 +15,9 @@ namespace detail {
 
 template <class Field>
 std::shared_ptr<const PreparedSolver<Field>> prepared_on_all(const SharedProduct<Field>& product,
-                                                             Variant variant, SolverOptions options,
+                                                             Variant variant,
+                                                             std::optional<double> error,
+                                                             SolverOptions options,
                                                              bool is_single) {
   const char* const function = "mpi::Solver";
   const Communicator& team = product->team();
@@ -36,6 +38,7 @@ std::shared_ptr<const PreparedSolver<Field>> prepared_on_all(const SharedProduct
   }
   ButterflyMatrix<Field> matrix(std::move(form));
   Stored::set_variant(matrix, variant);
+  Stored::set_error(matrix, error);
   const auto plan = [&](const System<Field>& system, bool is_least_squares,
                         const Context& context) {
     return SharedPlanner<Field>(system, part, is_least_squares, context).run();
@@ -73,9 +76,10 @@ class BUTTERFLY_DETAIL_ALIGNMENT_TAG Solver {
         product = std::make_shared<const detail::PartProduct<Field>>(
             team_, detail::cast_part<Field>(detail::Stored::form(matrix)->part()));
       }
-      own_.emplace(detail::prepared_on_all(product, detail::Stored::variant(matrix), options,
-                                           !std::is_same_v<Scalar, Field>),
-                   rows_, detail::length(matrix.local_cols()));
+      own_.emplace(
+          detail::prepared_on_all(product, detail::Stored::variant(matrix), matrix.relative_error(),
+                                  options, !std::is_same_v<Scalar, Field>),
+          rows_, detail::length(matrix.local_cols()));
     });
   }
 

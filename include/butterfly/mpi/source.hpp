@@ -16,6 +16,7 @@
 #include <utility>
 
 #include "butterfly/mpi/linking.hpp"
+#include "butterfly/mpi/mending.hpp"
 #include "butterfly/mpi/product.hpp"
 #include "butterfly/mpi/vectors.hpp"
 #include "butterfly/source/callback_source.hpp"
@@ -70,8 +71,28 @@ class SharedSource final : public CallbackSource<Scalar>, private Team {
         as_form(linked(*all_, std::move(shared), PartKind::hierarchical)));
   }
 
+  ButterflyMatrix<Scalar> with_sparse_term(const ButterflyMatrix<Scalar>& b,
+                                           SparseTerm<Scalar> term) const override {
+    const Part<Scalar>& part = part_of(b);
+    if (any(!this->has_room_for(2 * static_cast<double>(part.bytes())))) throw OverBudget();
+    Part<Scalar> sum = plus_sparse_term(*all_, part, term);
+    const FormFacts facts = whole_facts(*all_, sum);
+    const Index entries = facts.parameter_count - b.parameter_count();
+    return ButterflyMatrix<Scalar>(PartAsForm<Scalar>{
+        std::make_shared<const PartProduct<Scalar>>(all_, std::move(sum)), facts,
+        join("with a sparse term of ", entries, entries == 1 ? " entry" : " entries")});
+  }
+
  private:
   enum class Task { end, read, report };
+
+  static const Part<Scalar>& part_of(const ButterflyMatrix<Scalar>& b) {
+    return static_cast<const PartForm<Scalar>&>(*Stored::form(b)).product()->part();
+  }
+
+  EntryReader<Scalar> reader_for(const ButterflyMatrix<Scalar>& b) const override {
+    return reader_of(paths_of(*all_, part_of(b)), *all_);
+  }
 
   PartAsForm<Scalar> as_form(Part<Field> wide) const {
     Part<Scalar> part;

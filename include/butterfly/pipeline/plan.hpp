@@ -11,8 +11,10 @@
 #include "butterfly/factor/any_rank.hpp"
 #include "butterfly/factor/any_rank_sampled.hpp"
 #include "butterfly/factor/blocks.hpp"
+#include "butterfly/factor/exhaustive.hpp"
 #include "butterfly/factor/grid.hpp"
 #include "butterfly/factor/rank_one.hpp"
+#include "butterfly/factor/rough.hpp"
 #include "butterfly/factor/sum.hpp"
 #include "butterfly/factor/tiling.hpp"
 #include "butterfly/search/alternating.hpp"
@@ -44,10 +46,12 @@ struct Situation {
   bool asks(Method asked) const { return method == asked; }
   /// The paper's model is all that is wanted.
   bool wants_rank_one() const { return has_rank_one_shape && goal.is_rank_one(); }
-  /// The hierarchical form and a sum have no one rank to cap.
-  bool allows_any_form() const { return goal.tolerance && !goal.rank; }
-  /// From samples, a plain butterfly would then only spend the budget.
+  bool allows_any_form() const { return goal.allows_any_form(); }
+  /// From samples, a plain butterfly would then only spend the budget. Where the hierarchical form
+  /// has failed on the user's points, tiles do better too.
   bool points_suffice() const {
+    if (allows_any_form() && geometry.has_sharp_diagonal && !geometry.rows->are_inferred)
+      return true;
     return within == FactorKind::hierarchical || within == FactorKind::on_grid;
   }
   /// Whether a search that the user has not named is worth its time.
@@ -82,10 +86,13 @@ struct SearchRow {
 };
 
 template <class Scalar>
+using Factorizer = void (*)(const Request<Scalar>&, const Orders&, const Context&, Offer<Scalar>);
+
+template <class Scalar>
 struct FactorizerRow {
   Needs needs;
   bool (*runs)(const Situation&);
-  void (*factor)(const Request<Scalar>&, const Orders&, const Context&, Offer<Scalar>);
+  Factorizer<Scalar> factor;
 };
 
 template <class Scalar>
@@ -144,7 +151,10 @@ constexpr std::array<SearchRow<Scalar>, 19> searches{{
      exact_tiling_search<Scalar>, Method::nested, 0.02, 0.5},
     {Needs::either, [](const Situation& s) { return s.is_open() && s.geometry.has_sharp_diagonal; },
      landmark_search<Scalar>, Method::automatic, 0.7, 0.1, WhenLate::finishes},
-    {Needs::samples, [](const Situation& s) { return !s.points_suffice() && !s.is_settled; },
+    {Needs::samples,
+     [](const Situation& s) {
+       return !s.points_suffice() && !s.is_settled && !s.goal.must_be_exact;
+     },
      smooth_search<Scalar>, Method::automatic, 0.8, 0.1},
     {Needs::memory,
      [](const Situation& s) {
@@ -242,7 +252,10 @@ constexpr std::array<FactorizerRow<Scalar>, 12> factorizers{{
     {Needs::memory,
      [](const Situation& s) { return any_rank_applies(s) && s.proposal().suits_one_butterfly; },
      factor_any_rank<Scalar>},
-    {Needs::samples, [](const Situation& s) { return any_rank_applies(s) && !s.points_suffice(); },
+    {Needs::samples,
+     [](const Situation& s) {
+       return any_rank_applies(s) && !s.points_suffice() && !s.goal.must_be_exact;
+     },
      factor_any_rank_from_samples<Scalar>},
     // A diagonal that is sharp only in places may show in no other way than by that failure.
     {Needs::samples,
@@ -258,6 +271,9 @@ template <class Scalar>
 struct Tables {
   std::array<SearchRow<Scalar>, searches<Scalar>.size()> search_rows;
   std::array<FactorizerRow<Scalar>, factorizers<Scalar>.size()> factorizer_rows;
+  /// For samples, when all of those have failed.
+  Factorizer<Scalar> last_resort;
+  Factorizer<Scalar> under_a_cap;
 };
 
 template <class Row, std::size_t Count>
@@ -268,10 +284,16 @@ constexpr std::array<Row, Count> without_rows(Needs lacking, std::array<Row, Cou
   return rows;
 }
 
-/// This happens at compile time, so that a program does not compile rows that it never runs.
-template <class Scalar, Needs Lacking>
-constexpr Tables<Scalar> tables_without{without_rows(Lacking, searches<Scalar>),
-                                        without_rows(Lacking, factorizers<Scalar>)};
+// These are made at compile time, so that a program does not compile rows that it never runs.
+template <class Scalar>
+constexpr Tables<Scalar> tables_in_memory{without_rows(Needs::samples, searches<Scalar>),
+                                          without_rows(Needs::samples, factorizers<Scalar>),
+                                          nullptr, nullptr};
+
+template <class Scalar>
+constexpr Tables<Scalar> tables_for_samples{without_rows(Needs::memory, searches<Scalar>),
+                                            without_rows(Needs::memory, factorizers<Scalar>),
+                                            factor_exhaustively<Scalar>, factor_roughly<Scalar>};
 
 template <class Row>
 bool applies(const Row& row, const Situation& s) {

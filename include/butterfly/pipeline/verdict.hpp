@@ -109,7 +109,8 @@ class StructureTest {
 
   Structure by_kind() const {
     if (result_.kind == FactorKind::hierarchical) return Structure::hierarchical;
-    return result_.kind == FactorKind::sum ? Structure::sum : Structure::butterfly;
+    return result_.kind == FactorKind::sum || result_.is_mended ? Structure::sum
+                                                                : Structure::butterfly;
   }
 
   bool is_small(double bytes) const {

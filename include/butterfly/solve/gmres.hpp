@@ -132,7 +132,7 @@ Outcome gmres(const System<Field>& system, const Preconditioner<Field>& precondi
     }
     if (error > stalled_share * before) break;
   }
-  return {count, error / size, error <= target};
+  return {count, error / size, error <= target, error / size};
 }
 
 }  // namespace butterfly::detail

@@ -9,8 +9,8 @@
 namespace butterfly {
 
 struct SolverOptions {
-  /// The |B x - b| / |b| to reach, or for least squares the same of the normal equations. Unset, it
-  /// is 1e-8, or 1e-4 in single precision.
+  /// The |B x - b| / |b| to reach, or for least squares the backward error. Unset, it is 1e-8, or
+  /// 1e-4 in single precision, and lower where x would else be off by over 1e-3.
   std::optional<double> tolerance;
   /// For each right-hand side.
   Index max_iterations = 1000;

@@ -11,6 +11,8 @@
 #include <utility>
 #include <vector>
 
+#include "butterfly/matrix/sum/as_step.hpp"
+#include "butterfly/solve/dense_qr.hpp"
 #include "butterfly/solve/matching.hpp"
 #include "butterfly/solve/skeletonization.hpp"
 #include "butterfly/solve/trials.hpp"
@@ -24,6 +26,24 @@ namespace butterfly::detail {
 inline constexpr Index largest_factored_at_once = 512;
 /// Its LU takes 1 GiB in complex numbers, and a minute or two.
 inline constexpr Index largest_dense_side = 8192;
+
+/// A hierarchical form as one program, with the sparse term that may mend it. None for other forms.
+template <class Field>
+std::optional<ButterflyMatrix<Field>> as_program(const ButterflyMatrix<Field>& matrix) {
+  const StoredForm<Field>& form = *Stored::form(matrix);
+  if (form.facts().tag == ProgramForm<Field>::saved_tag) return matrix;
+  if (form.facts().tag != SumForm<Field>::saved_tag) return std::nullopt;
+  const Terms<Field>& terms = static_cast<const SumForm<Field>&>(form).terms();
+  if (!terms.butterfly || terms.butterfly->facts().tag != ProgramForm<Field>::saved_tag ||
+      terms.rank() > 0 || terms.sparse.values.empty())
+    return std::nullopt;
+  BlockProgram<Field> program = static_cast<const ProgramForm<Field>&>(*terms.butterfly).program();
+  program.steps.push_back(step_from(terms.sparse, program.output, length(program.input),
+                                    inverse_order(program.input), program.width));
+  ButterflyMatrix<Field> whole(std::move(program));
+  Stored::set_variant(whole, Stored::variant(matrix));
+  return whole;
+}
 
 /// Of `scale` times a hierarchical form, with its lines in those orders.
 template <class Field>
@@ -112,21 +132,21 @@ class Planner {
     const Variant variant = Stored::variant(system_.matrix);
     const Orders orders{form.order(variant, true), form.order(variant, false)};
     if (trials_.try_adjoint(0, 0.04)) return;
-    if (form.facts().tag == ProgramForm<Field>::saved_tag) {
-      if (plan_hierarchical(orders)) return;
+    if (const std::optional<ButterflyMatrix<Field>> program = as_program(system_.matrix)) {
+      if (plan_hierarchical(*program, orders)) return;
     } else if (orders.rows != orders.cols) {
       if (trials_.try_plan(in_orders<Field>("the trees' order", orders, Identity{}), 0.04, 0.08))
         return;
     }
     if (trials_.try_plan({}, 0.8, 0.81)) return;
-    if (affords_dense(n))
+    if (affords_dense(n, product_of(n, n) * static_cast<double>(n) / 3))
       trials_.try_factorization(dense_lu(trials_.stage(0.81, 1, "factoring")), 1);
   }
 
   /// Returns whether the search is over.
-  bool plan_hierarchical(Orders orders) {
+  bool plan_hierarchical(const ButterflyMatrix<Field>& program, Orders orders) {
     const auto section = [&](bool with_interpolation) {
-      return section_of(system_.matrix, system_.scale, orders, with_interpolation);
+      return section_of(program, system_.scale, orders, with_interpolation);
     };
     if (orders.rows != orders.cols && !is_symmetric_in(orders)) {
       Indices rows = matched_rows(section(/*with_interpolation=*/false),
@@ -142,14 +162,18 @@ class Planner {
   }
 
   void plan_least_squares() {
-    const Index n = std::min(system_.matrix.rows(), system_.matrix.cols());
-    if (trials_.try_plan({}, 0, 0.1) || !affords_dense(n)) return;
-    trials_.adopt(normal_equations(trials_.stage(0.1, 1, "factoring")));
+    const Index n = std::min(system_.rows, system_.cols);
+    const Index m = std::max(system_.rows, system_.cols);
+    const auto affords_qr = [&] {
+      return affords_dense(n, product_of(m, n) * static_cast<double>(n));
+    };
+    if (trials_.try_column_scaling(affords_qr(), 0, 0.05) || trials_.try_plan({}, 0.05, 0.1))
+      return;
+    if (affords_qr()) trials_.adopt(dense_qr(system_, trials_.stage(0.1, 1, "factoring")));
   }
 
-  bool affords_dense(Index n) const {
-    return n <= largest_dense_side &&
-           product_of(n, n) * static_cast<double>(n) / 3 <= trials_.allowance().work;
+  bool affords_dense(Index n, double work) const {
+    return n <= largest_dense_side && work <= trials_.allowance().work;
   }
 
   /// Then its rows and columns are matched already, even if its diagonal is small.
@@ -168,24 +192,6 @@ class Planner {
     return difference.norm() <= most_asymmetry * image.norm();
   }
 
-  /// The LU factors of the n x n matrix that `multiply` applies, once `adjust` has had it.
-  static std::shared_ptr<const Elimination<Field>> factored(
-      Index n, FunctionRef<void(View<Field>, StridedView<Field>)> multiply,
-      FunctionRef<void(Matrix<Field>&)> adjust, const Context& context) {
-    constexpr Index step = 64;
-    Matrix<Field> dense(n, n);
-    for (Index first = 0; first < n; first += step) {
-      context.tracker.report(0.5 * static_cast<double>(first) / static_cast<double>(n));
-      Matrix<Field> units = zero_matrix<Field>(n, std::min(step, n - first));
-      for (Index j = 0; j < units.cols(); ++j) units(first + j, j) = 1;
-      multiply(view_of(units), writable_view_of(dense).columns(first, units.cols()));
-    }
-    adjust(dense);
-    return std::make_shared<const Elimination<Field>>(
-        Elimination<Field>::whole({std::move(dense), first_indices(n), first_indices(n)},
-                                  {context.random, context.threads, context.tracker.part(0.5, 1)}));
-  }
-
   /// Brings the largest entry of each row near one, if it is far below, and returns the factors. A
   /// penalty on the diagonal or mixed units would else make good pivots look like rounding.
   static std::vector<double> lift_rows(StridedView<Field> a) {
@@ -202,54 +208,19 @@ class Planner {
   }
 
   SolverPlan<Field> dense_lu(const Context& context) const {
-    std::vector<double> rows;
-    std::vector<double> cols;
-    const auto lu = factored(
-        system_.matrix.rows(),
-        [&](View<Field> x, StridedView<Field> y) { system_.apply(x, false, y, context.threads); },
-        [&](Matrix<Field>& a) {
-          rows = lift_rows(writable_view_of(a));
-          cols = lift_rows(writable_view_of(a).transposed());
-        },
-        context);
+    const Index n = system_.rows;
+    Matrix<Field> dense(n, n);
+    system_.copy_lines(false, 0, writable_view_of(dense), context.threads,
+                       context.tracker.part(0, 0.5));
+    const std::vector<double> rows = lift_rows(writable_view_of(dense));
+    const std::vector<double> cols = lift_rows(writable_view_of(dense).transposed());
+    const auto lu = std::make_shared<const Elimination<Field>>(
+        Elimination<Field>::whole({std::move(dense), first_indices(n), first_indices(n)},
+                                  {context.random, context.threads, context.tracker.part(0.5, 1)}));
     return {"dense LU", [lu, rows, cols](Vector<Field>& x, int) {
               for (Index k = 0; k < x.size(); ++k) x[k] *= rows[k];
               lu->solve(x, x);
               for (Index k = 0; k < x.size(); ++k) x[k] *= cols[k];
-            }};
-  }
-
-  /// Stands for (B^H B + damping^2)^-1, from the smaller of B^H B and G = B B^H.
-  SolverPlan<Field> normal_equations(const Context& context) const {
-    const Index rows = system_.matrix.rows();
-    const Index cols = system_.matrix.cols();
-    const bool is_wide = rows < cols;
-    // Woodbury's identity gives a multiple of the inverse, but cancels. Without damping,
-    // B^H G^-2 B does as well, and leaves nothing in the null space.
-    const bool is_squared = is_wide && system_.damping == 0;
-    // A smaller shift would magnify the rounding in B's null space, if it has one, beyond 1e-7.
-    const double least_shift = is_squared ? 1e-12 : 1e-9;
-    const auto multiply = [&](View<Field> x, StridedView<Field> y) {
-      Matrix<Field> between(std::max(rows, cols), x.cols);
-      system_.apply(x, is_wide, writable_view_of(between), context.threads);
-      system_.apply(view_of(between), !is_wide, y, context.threads);
-    };
-    const auto shift = [&](Matrix<Field>& gram) {
-      const double added = std::max(squared(system_.damping), least_shift * gram.norm());
-      for (Index k = 0; k < gram.rows(); ++k) gram(k, k) += added;
-    };
-    const auto lu = factored(std::min(rows, cols), multiply, shift, context);
-    return {"dense normal equations",
-            [lu, is_wide, is_squared, &system = system_](Vector<Field>& x, int threads) {
-              if (!is_wide) return lu->solve(x, x);
-              Vector<Field> image = system.times(x, false, threads);
-              lu->solve(image, image);
-              if (is_squared) {
-                lu->solve(image, image);
-                x = system.times(image, true, threads);
-              } else {
-                x -= system.times(image, true, threads);
-              }
             }};
   }
 

@@ -55,6 +55,10 @@ struct System {
     damping = given_damping * scale;
   }
 
+  bool is_wide() const { return rows < cols; }
+  /// Below this share of the largest, a singular value counts as zero.
+  double least_singular_value() const { return std::max(1e-12, 8 * rounding); }
+
   double norm(const Vector<Field>& x) const { return std::sqrt(team.sum(x.squaredNorm())); }
   Field dot(const Vector<Field>& x, const Vector<Field>& y) const { return team.sum(x.dot(y)); }
   bool is_zero(const Vector<Field>& x) const { return team.all(x.isZero(0)); }
@@ -83,6 +87,43 @@ struct System {
     return y;
   }
 
+  /// The rows of B, or of B^H, from `top` on, and zeros below the last. It is for one process.
+  void copy_lines(bool adjoint, Index top, StridedView<Field> to, int threads,
+                  const Tracker& tracker) const {
+    constexpr Index step = 64;
+    for (Index first = 0; first < to.cols; first += step) {
+      tracker.report(ratio(first, to.cols));
+      Matrix<Field> units = zero_matrix<Field>(to.cols, std::min(step, to.cols - first));
+      for (Index j = 0; j < units.cols(); ++j) units(first + j, j) = 1;
+      Matrix<Field> images(adjoint ? cols : rows, units.cols());
+      apply(view_of(units), adjoint, writable_view_of(images), threads);
+      for (Index j = 0; j < units.cols(); ++j) {
+        for (Index i = 0; i < to.rows; ++i)
+          to(i, first + j) = top + i < images.rows() ? images(top + i, j) : Field{0};
+      }
+    }
+  }
+
+  /// This process's part of a vector whose entries have a mean square of one.
+  Vector<Field> gaussian(Index local_size, const Random& random) const {
+    Vector<Field> g = random_vector<Field>(local_size, random.fork(team.rank()));
+    g *= 1 / std::sqrt(parts<Field>);
+    return g;
+  }
+
+  /// Estimates of the squared norms of this process's columns, from products with random vectors.
+  std::vector<double> column_energies(int threads) const {
+    constexpr Index count = 8;  // Nine in ten norms are then within a half.
+    Matrix<Field> g(matrix.rows(), count);
+    for (Index j = 0; j < count; ++j) g.col(j) = gaussian(g.rows(), Random(2).fork(j));
+    Matrix<Field> images(matrix.cols(), count);
+    apply(view_of(g), true, writable_view_of(images), threads);
+    std::vector<double> energies(images.rows(), 0.0);
+    for (Index k = 0; k < images.size(); ++k)
+      energies[k % images.rows()] += squared(images(k)) / count;
+    return energies;
+  }
+
   Vector<Field> residual(const Vector<Field>& b, const Vector<Field>& x, int threads) const {
     if (is_zero(x)) return b;
     Vector<Field> r = times(x, false, threads);
@@ -94,6 +135,13 @@ struct System {
 /// Replaces a vector by a fixed linear map of it, on so many threads. An empty one is the identity.
 template <class Field>
 using Preconditioner = std::function<void(Vector<Field>&, int)>;
+
+template <class Field>
+struct SolverPlan {
+  const char* name = "no preconditioner";
+  Preconditioner<Field> precondition{};
+  double dropped = 0;  ///< The norm of the singular values that it takes for zero.
+};
 
 /// Of a factorization.
 struct Cost {
@@ -113,6 +161,9 @@ struct Outcome {
   Index iterations = 0;
   double relative_residual = 0;  ///< Computed afresh.
   bool converged = true;
+  double reached = 0;   ///< What the iteration compares with its tolerance.
+  double gradient = 0;  ///< Of least squares: its norm after the preconditioner, over |b|.
+  double error_estimate = 0;
 };
 
 /// A restart that leaves more than this share of the error has stalled.

@@ -65,7 +65,7 @@ Convergence trial(const System<Field>& system, bool is_least_squares,
   const Iteration iteration{trial_tolerance, longest, context.threads, goes_on};
   const Outcome outcome = is_least_squares ? least_squares(system, precondition, b, x, iteration)
                                            : gmres(system, precondition, b, x, iteration);
-  if (outcome.converged) return {static_cast<double>(outcome.iterations), 0};
+  if (outcome.reached <= trial_tolerance) return {static_cast<double>(outcome.iterations), 0};
   // The recurrence's residual can fall where the true one does not.
   if (!is_least_squares) errors.back() = outcome.relative_residual;
   return forecast_from(errors);

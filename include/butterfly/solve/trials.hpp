@@ -8,16 +8,11 @@
 #include <algorithm>
 #include <utility>
 
+#include "butterfly/solve/column_scaling.hpp"
 #include "butterfly/solve/trial.hpp"
 
 BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
-
-template <class Field>
-struct SolverPlan {
-  const char* name = "no preconditioner";
-  Preconditioner<Field> precondition{};
-};
 
 /// The system must outlive the plan.
 template <class Field>
@@ -45,6 +40,16 @@ class Trials {
       x = system.times(x, true, threads);
     };
     return try_plan({"the adjoint", adjoint}, from, to);
+  }
+
+  /// Returns whether it is taken. It gets less patience where a factorization could follow.
+  bool try_column_scaling(bool has_alternative, double from, double to) {
+    std::optional<SolverPlan<Field>> plan;
+    run_stage(from, to, "trying a preconditioner", [&](const Context& context) {
+      plan = column_scaling(system_, has_alternative ? 100 : 1000, context);
+    });
+    if (plan) adopt(*plan);
+    return plan.has_value();
   }
 
   /// On a singular system every trial stalls. A factorization still beats the other slow plans, if

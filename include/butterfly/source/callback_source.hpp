@@ -6,7 +6,7 @@
 #include <optional>
 
 #include "butterfly/options.hpp"
-#include "butterfly/source/estimate.hpp"
+#include "butterfly/source/check.hpp"
 #include "butterfly/structure/levels.hpp"
 
 namespace butterfly::detail {
@@ -21,44 +21,58 @@ class CallbackSource : public MatrixSource<Scalar> {
       : MatrixSource<Scalar>(rows, cols, budget),
         callback_(callback),
         random_(Random(options.seed).fork(-1)),
-        threads_(options.concurrent_entries ? options.threads : 1) {}
+        threads_(options.concurrent_entries ? options.threads : 1) {
+    if (options.max_seconds)
+      deadline_ = Clock::now() + std::chrono::duration<double>(*options.max_seconds);
+  }
+
+  void ignore_the_clock() const override { deadline_.reset(); }
 
   const View<Scalar>* in_memory() const override { return nullptr; }
 
   double energy() const override {
     if (!energy_) {
-      const MeanSquares means = estimate_mean_squares<Scalar>(*this, nullptr, lines_per_pass / 2,
-                                                              random_.fork(1), threads_);
-      energy_ = means.matrix.mean() * this->entry_count();
+      constexpr Index lines = 16;
+      energy_ = WholeLines<Scalar>::energies_of(WholeLines<Scalar>(*this, nullptr, threads_)
+                                                    .draw(lines, no_threshold, 0, random_.fork(1)))
+                    .matrix.mean();
     }
     return *energy_;
   }
 
-  /// Lines that are all zero say nothing of the error, which then counts as that of no fit at all.
-  Misfit misfit_of(const ButterflyMatrix<Scalar>& b, const Context& context) const override {
-    // The sweep that makes a chain looks at few rows of large blocks. The others look closer.
-    const bool scouts = Stored::form(b)->facts().is_chain;
-    // Two would do for errors that scatter normally. Those of a fit have a longer tail.
-    constexpr double standard_errors = 3;
-    constexpr double least_margin = 1.2;  // On the energy, for what no line has met.
-    const auto [matrix, difference] = estimate_mean_squares<Scalar>(
-        *this, &b, lines_per_pass, context.random, context.threads, scouts);
-    if (matrix.mean() == 0) return {1, 1, 0};
-    const double most = difference.mean() + standard_errors * difference.standard_error();
-    // A lucky hit on a peak overstates the matrix's energy. As a ratio, the bound stays positive.
-    const double least =
-        squared(matrix.mean()) / (matrix.mean() + standard_errors * matrix.standard_error());
-    return {std::sqrt(difference.mean() / matrix.mean()), std::sqrt(least_margin * most / least),
-            std::sqrt(matrix.mean()) / this->scale()};
+  Checked<Scalar> check(ButterflyMatrix<Scalar> b, const CheckRules& rules,
+                        const Context& context) const override {
+    constexpr Index path_bytes = 128;  // For each row and column, to find single entries.
+    const double bytes = static_cast<double>(b.bytes());
+    const double needed =
+        bytes + std::min(bytes / 4, product_of(path_bytes, this->rows() + this->cols()));
+    if (this->team().any(!this->has_room_for(needed / this->team().size()))) throw OverBudget();
+    // A check may read all, whatever the fit was allowed. A finished fit also makes a rough one
+    // needless, so only the entries for the whole matrix stay reserved.
+    const Index reserved = this->reserved_entries();
+    if (static_cast<double>(reserved) < this->entry_count()) this->reserve_entries(0);
+    const double effort = this->allow_effort(any_effort);
+    const auto reader = [&](const ButterflyMatrix<Scalar>& own) { return reader_for(own); };
+    Checked<Scalar> checked = Check<Scalar>(*this, std::move(b), reader, rules, context).run();
+    this->reserve_entries(reserved);
+    this->allow_effort(effort);
+    return checked;
   }
 
   double exact_error() const override { return single_precision_error; }
 
  protected:
+  virtual EntryReader<Scalar> reader_for(const ButterflyMatrix<Scalar>& b) const {
+    return entry_reader(*Stored::form(b));
+  }
+
   /// Once energy() has been called.
   std::optional<double>& known_energy() const { return energy_; }
 
   void fill(Submatrix<Field>& block) const override {
+    if (deadline_ && static_cast<double>(this->entries_read()) > this->usual_effort() &&
+        Clock::now() > *deadline_)
+      throw OverBudget();
     callback_(block);
     const Index rows = length(block.rows);
     for (Index k = 0; k < block.entries.size(); ++k) {
@@ -90,13 +104,14 @@ class CallbackSource : public MatrixSource<Scalar> {
   }
 
  private:
-  /// 32 lines in all, a tenth of the entries that the cheapest factorization reads.
-  static constexpr Index lines_per_pass = 8;
+  using Clock = std::chrono::steady_clock;
 
   Fill callback_;
   Random random_;  // For the lines that give the scale and the energy.
   int threads_;
   mutable std::optional<double> energy_;
+  /// After it, no more is read than one attempt usually takes.
+  mutable std::optional<std::chrono::time_point<Clock, std::chrono::duration<double>>> deadline_;
 };
 
 }  // namespace butterfly::detail

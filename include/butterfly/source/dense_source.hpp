@@ -10,6 +10,32 @@
 
 namespace butterfly::detail {
 
+/// For a matrix in memory, from B's product with every unit vector.
+template <class Scalar>
+Misfit misfit_of(const MatrixSource<Scalar>& source, const ButterflyMatrix<Scalar>& b,
+                 const Context& context) {
+  constexpr Index step = 16;  // The widest panel of the product.
+  // The forward product is the quicker one, unless the other side has far fewer vectors.
+  const bool flip = source.in_memory()->cols > 2 * source.in_memory()->rows;
+  const Scaled<Scalar> a = flip ? source.scaled().transposed() : source.scaled();
+  const Index rows = a.view.rows;
+  const Index cols = a.view.cols;
+  std::vector<double> sums((cols + step - 1) / step, 0.0);
+  const auto compare = [&](Index first, Index last) {
+    const Index count = last - first;
+    const std::vector<Scalar> image =
+        Stored::form(b)->lines(flip, consecutive_indices(first, last), 1);
+    for (Index j = 0; j < count; ++j) {
+      for (Index i = 0; i < rows; ++i) {
+        const Scalar difference = a.view(i, first + j) - image[j * rows + i];
+        sums[first / step] += squared(Wide<Scalar>(difference * a.scale));
+      }
+    }
+  };
+  parallel_ranges(cols, step, threads_for(rows * cols, context.threads), compare);
+  return source.misfit_of_loss(std::accumulate(sums.begin(), sums.end(), 0.0));
+}
+
 template <class Scalar>
 class DenseSource final : public MatrixSource<Scalar> {
  public:
@@ -27,28 +53,10 @@ class DenseSource final : public MatrixSource<Scalar> {
     return energy_.emplace(sum);
   }
 
-  /// From B's product with every unit vector.
-  Misfit misfit_of(const ButterflyMatrix<Scalar>& b, const Context& context) const override {
-    constexpr Index step = 16;  // The widest panel of the product.
-    // The forward product is the quicker one, unless the other side has far fewer vectors.
-    const bool flip = a_.cols > 2 * a_.rows;
-    const Scaled<Scalar> a = flip ? this->scaled().transposed() : this->scaled();
-    const Index rows = a.view.rows;
-    const Index cols = a.view.cols;
-    std::vector<double> sums((cols + step - 1) / step, 0.0);
-    const auto compare = [&](Index first, Index last) {
-      const Index count = last - first;
-      const std::vector<Scalar> image =
-          Stored::form(b)->lines(flip, consecutive_indices(first, last), 1);
-      for (Index j = 0; j < count; ++j) {
-        for (Index i = 0; i < rows; ++i) {
-          const Scalar difference = a.view(i, first + j) - image[j * rows + i];
-          sums[first / step] += squared(Wide<Scalar>(difference * a.scale));
-        }
-      }
-    };
-    parallel_ranges(cols, step, threads_for(rows * cols, context.threads), compare);
-    return this->misfit_of_loss(std::accumulate(sums.begin(), sums.end(), 0.0));
+  Checked<Scalar> check(ButterflyMatrix<Scalar> b, const CheckRules& /*rules*/,
+                        const Context& context) const override {
+    const Misfit misfit = misfit_of(*this, b, context);
+    return {std::move(b), misfit};
   }
 
   double exact_error() const override { return rounding_error<Scalar>; }

@@ -76,7 +76,8 @@ class EntrySource {
 
   Index entries_read() const { return static_cast<Index>(read_); }
   double entries_left() const { return static_cast<double>(spendable() - read_); }
-  bool has_room_for(double bytes) const { return bytes <= static_cast<double>(budget_.bytes); }
+  double bytes_left() const { return static_cast<double>(budget_.bytes) - held_; }
+  bool has_room_for(double bytes) const { return bytes <= bytes_left(); }
 
   void require_entries(double count) const {
     if (count > entries_left()) throw OverBudget();
@@ -86,12 +87,19 @@ class EntrySource {
   }
 
   /// Sets that many entries of the budget aside, in place of those set aside before.
-  void reserve_entries(Index count) { reserved_ = count; }
+  void reserve_entries(Index count) const { reserved_ = count; }
+  Index reserved_entries() const { return reserved_; }
+  /// The same for memory.
+  void reserve_bytes(double count) const { held_ = count; }
+
   /// Every read then throws OverBudget.
-  void reserve_all_entries() { reserved_ = budget_.entries; }
+  void reserve_all_entries() const { reserved_ = budget_.entries; }
 
  protected:
   EntrySource(Index rows, Index cols, Budget budget) : rows_(rows), cols_(cols), budget_(budget) {}
+
+  /// On the entries that all processes together have read.
+  double& ceiling() const { return ceiling_; }
 
   /// Leaves that many entries of the budget to other processes, in place of those left before.
   void leave_to_others(std::int64_t count) const { for_others_ = count; }
@@ -101,12 +109,17 @@ class EntrySource {
   virtual void fill(Submatrix<Field>& block) const = 0;
   virtual double find_scale() const = 0;
 
-  std::int64_t spendable() const { return std::int64_t{budget_.entries} - reserved_ - for_others_; }
+  std::int64_t spendable() const {
+    const auto ceiling = static_cast<std::int64_t>(std::min(ceiling_, 0x1p62));
+    return std::min(std::int64_t{budget_.entries} - reserved_, ceiling) - for_others_;
+  }
 
   Index rows_;
   Index cols_;
   Budget budget_;
-  Index reserved_ = 0;
+  mutable Index reserved_ = 0;
+  mutable double held_ = 0;
+  mutable double ceiling_ = std::numeric_limits<double>::infinity();
   mutable std::int64_t for_others_ = 0;
   mutable std::optional<double> scale_;
   mutable std::atomic<std::int64_t> read_{0};

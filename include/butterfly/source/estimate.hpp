@@ -24,6 +24,7 @@
 
 #include "butterfly/source/lines.hpp"
 #include "butterfly/source/matrix_source.hpp"
+#include "butterfly/source/odd_entries.hpp"
 #include "butterfly/structure/levels.hpp"
 
 namespace butterfly::detail {
@@ -43,11 +44,22 @@ class RunningMean {
                      std::max(1.0, count_ - 1));
   }
 
+  /// Whether three standard errors nearly double the mean.
+  bool is_scattered() const { return standard_error() > mean() / 4; }
+
  private:
   double count_ = 0;
   double sum_ = 0;
   double squares_ = 0;
 };
+
+/// Of the scaled entries of A and of A - B.
+struct Energies {
+  RunningMean matrix;
+  RunningMean difference;
+};
+
+inline constexpr double no_threshold = std::numeric_limits<double>::infinity();
 
 /// Some lines of one side, as all processes know them.
 struct ChosenLines {
@@ -120,156 +132,228 @@ Profile empty_profile(const MatrixSource<Scalar>& source, const ButterflyMatrix<
           b != nullptr ? Stored::form(*b)->own_lines(of_rows) : team.own_share(count).indices()};
 }
 
-/// Of the scaled entries.
-struct MeanSquares {
-  RunningMean matrix;
-  RunningMean difference;
-};
-
-/// Whether more lines are worth their time: unless the fit is exact, where the lines disagree, or
-/// where the matrix has a sharp peak, which is where a fit goes wrong.
-template <class Scalar>
-bool is_in_doubt(const MeanSquares& means, const Profile& profile) {
-  constexpr double scattered = 0.25;  // Three such standard errors nearly double the energy.
-  constexpr double sharp_peak = 8;    // Over the mean. Random energies stay below it.
-  const double difference = means.difference.mean();
-  if (difference <= squared(rounding_error<Scalar>) * means.matrix.mean()) return false;
-  double peak = 0;
-  for (const double energy : profile.matrix) peak = std::max(peak, energy);
-  peak = profile.team->largest(peak);
-  return means.difference.standard_error() > scattered * difference ||
-         peak * static_cast<double>(profile.count) > sharp_peak * profile.total(profile.matrix);
-}
-
 /// One line from each of `count` stretches of equal chance. Returns those that fall to this
 /// process.
 inline Indices draw_lines(const Team& team, const std::vector<double>& chances, Index count,
                           Random& random) {
   const std::vector<double> shares =
       team.concatenated<double>({std::accumulate(chances.begin(), chances.end(), 0.0)});
-  // The first that passes the target, or the last that has any chance.
-  const auto find = [](const std::vector<double>& list, double& target) {
+  // Moves on to the first that passes the target, or to the last that has any chance.
+  struct Cursor {
+    Index at = 0;
+    double passed = 0;
+  };
+  const auto seek = [](const std::vector<double>& list, double target, Cursor& cursor) {
     Index last = length(list) - 1;
     while (list[last] == 0) --last;
-    Index k = 0;
-    while (k < last && (list[k] < target || list[k] == 0)) target -= list[k++];
-    return k;
+    while (cursor.at < last && (cursor.passed + list[cursor.at] < target || list[cursor.at] == 0))
+      cursor.passed += list[cursor.at++];
+    return cursor.at;
   };
   Indices places;
+  Cursor process;
+  Cursor line;
   for (Index k = 0; k < count; ++k) {
-    double target = (static_cast<double>(k) + random.uniform()) / static_cast<double>(count);
-    if (find(shares, target) == team.rank()) places.push_back(find(chances, target));
+    const double target = (static_cast<double>(k) + random.uniform()) / static_cast<double>(count);
+    if (seek(shares, target, process) == team.rank())
+      places.push_back(seek(chances, target - process.passed, line));
   }
   return places;
 }
 
-/// Adds the energies of A and A - B in some lines to the means, and to the profile across them.
+/// Reads whole lines of A and of an operator, which may be null for zero. It is collective.
 template <class Scalar>
-void measure_lines(SourceLines<Wide<Scalar>> side, const ButterflyMatrix<Scalar>* b,
-                   const ChosenLines& lines, const double* chances, int threads, MeanSquares& means,
-                   Profile& across) {
-  constexpr Index places_per_task = 1024;
-  const Index places = length(across.lines);
-  const Index count = length(lines.indices);
-  const std::vector<Scalar> fitted =
-      b != nullptr ? Stored::form(*b)->lines(side.are_rows, lines.places, threads)
-                   : std::vector<Scalar>(count * places);
-  // For each task and line, the two energies.
-  std::vector<std::array<double, 2>> parts((places / places_per_task + 1) * count);
-  parallel_ranges(places, places_per_task, threads, [&](Index first, Index last) {
-    Submatrix<Wide<Scalar>> block;
-    const View<Wide<Scalar>> entries =
-        side.read(lines.indices, across.lines_at(consecutive_indices(first, last)), block);
-    for (Index k = 0; k < count; ++k) {
-      std::array<double, 2>& sum = parts[first / places_per_task * count + k];
-      for (Index i = first; i < last; ++i) {
-        const Wide<Scalar> entry = entries(k, i - first);
-        const double rest =
-            squared(entry - Wide<Scalar>(fitted[k * places + i]) * side.source->scale());
-        sum = {sum[0] + squared(entry), sum[1] + rest};
-        across.matrix[i] += squared(entry);
-        across.difference[i] += rest;
-      }
-    }
-  });
-  std::vector<double> sums(2 * count, 0.0);
-  for (Index at = 0; at < 2 * length(parts); ++at) sums[at % (2 * count)] += parts[at / 2][at % 2];
-  sums = across.team->sums(std::move(sums));
-  for (Index k = 0; k < count; ++k) {
-    const double weight = 1 / (chances[k] * side.source->entry_count());
-    means.matrix.add(weight * sums[2 * k]);
-    means.difference.add(weight * sums[2 * k + 1]);
-  }
-}
+class WholeLines {
+ public:
+  using Field = Wide<Scalar>;
 
-/// Adds A - B on that grid to the profiles of the columns and of the rows.
-template <class Scalar>
-void scout(const MatrixSource<Scalar>& source, const ButterflyMatrix<Scalar>& b,
-           Index lines_at_once, Random random, int threads, std::array<Profile, 2>& profiles) {
-  constexpr Index most_columns = 64;  // Each costs a product.
-  constexpr Index least_rows = 256;
-  constexpr Index rows_apart = 32;  // The grid then has as many entries as two lines.
-  const Team& team = source.team();
-  const StoredForm<Scalar>& form = *Stored::form(b);
-  const auto own_share_of = [&](const Indices& order, Index count) {
-    return stratified_sample(order, {0, length(order)}, team.own_share(count).count, random);
+  /// Over all processes.
+  struct Line {
+    bool is_row;
+    Index index;
+    Sieve<Scalar> sieve;
+    /// Of one that was drawn: the factor from its energy to an estimate of the whole matrix's.
+    double weight = 0;
   };
-  const ChosenLines all = profiles[0].chosen(own_share_of(form.column_order({}), most_columns));
-  const Indices rows =
-      own_share_of(form.row_order({}), std::max(least_rows, source.rows() / rows_apart));
-  Submatrix<Wide<Scalar>> block{profiles[1].lines_at(rows), {}, {}};
-  std::vector<double> sums(all.indices.size(), 0.0);
-  for (Index first = 0; first < length(sums); first += lines_at_once) {
-    const ChosenLines cols = all.part(first, lines_at_once);
-    block.cols = cols.indices;
-    source.read(block);
-    const std::vector<Scalar> fitted = form.lines(false, cols.places, threads);
-    for (Index k = 0; k < length(block.cols); ++k) {
-      for (Index i = 0; i < length(rows); ++i) {
-        const Wide<Scalar> value = fitted[k * length(profiles[1].lines) + rows[i]];
-        const double rest = squared(block.entries(i, k) - value * source.scale());
-        sums[first + k] += rest;
-        profiles[1].difference[rows[i]] += rest;
+  using Lines = std::vector<Line>;
+
+  WholeLines(const MatrixSource<Scalar>& source, const ButterflyMatrix<Scalar>* b, int threads)
+      : source_(source),
+        team_(source.team()),
+        b_(b),
+        threads_(threads),
+        profiles_{empty_profile(source, b, false), empty_profile(source, b, true)} {
+    constexpr Index panel_bytes = 512;  // For each row and column, at most.
+    const double whole = product_of(panel_bytes, source.rows() + source.cols()) +
+                         (b != nullptr ? static_cast<double>(b->bytes()) : 0);
+    is_short_of_memory_ = b != nullptr && team_.any(!source.has_room_for(whole / team_.size()));
+  }
+
+  /// Each process gives the same indices. Once `room` odd entries are found, all count as bulk.
+  Lines read(bool of_rows, const Indices& indices, double threshold, double room) {
+    Indices& places = places_[of_rows];
+    if (places.empty()) {
+      places.assign(profiles_[of_rows].count, held_elsewhere);
+      for (Index k = 0; k < length(profiles_[of_rows].lines); ++k)
+        places[profiles_[of_rows].lines[k]] = k;
+    }
+    ChosenLines chosen{indices, {}};
+    for (const Index index : indices) chosen.places.push_back(places[index]);
+    return read(of_rows, chosen, threshold, room);
+  }
+
+  /// At least `count` lines, a multiple of four, and up to four times as many where they disagree.
+  Lines draw(Index count, double threshold, double room, Random random,
+             const Tracker& tracker = {}) {
+    constexpr int usual_passes = 4;   // Three guided ones home in on a peak from both sides.
+    constexpr Index most_extra = 96;  // With the usual lines, a quarter of what a sweep reads.
+    Lines lines;
+    for (int pass = 0; pass < usual_passes ||
+                       (b_ != nullptr && length(lines) < count + std::min(most_extra, 3 * count) &&
+                        team_.all(source_.entries_left() >
+                                  2 * product_of(count, source_.rows() + source_.cols())) &&
+                        is_in_doubt(lines, profiles_[pass % 2]));
+         ++pass) {
+      tracker.report();
+      const Profile& profile = profiles_[pass % 2];
+      const std::vector<double> chances = profile.chances();
+      const Indices places = draw_lines(team_, chances, count / usual_passes, random);
+      std::vector<double> drawn;
+      drawn.reserve(places.size());
+      for (const Index place : places) drawn.push_back(chances[place]);
+      drawn = team_.concatenated(std::move(drawn));
+      Lines more = read(pass % 2 == 1, profile.chosen(places), threshold, room);
+      for (Index k = 0; k < length(more); ++k) {
+        more[k].weight = 1 / drawn[k];
+        room -= static_cast<double>(more[k].sieve.odd.size());
+        lines.push_back(std::move(more[k]));
       }
     }
+    return lines;
   }
-  sums = team.sums(std::move(sums));
-  for (Index k = 0; k < length(sums); ++k) {
-    if (all.places[k] != held_elsewhere) profiles[0].difference[all.places[k]] += sums[k];
-  }
-}
 
-/// From `lines_per_pass` lines in each pass, a multiple of four. Without B, the difference is A.
-template <class Scalar>
-MeanSquares estimate_mean_squares(const MatrixSource<Scalar>& source,
-                                  const ButterflyMatrix<Scalar>* b, Index lines_per_pass,
-                                  Random random, int threads, bool scouts = false) {
-  constexpr int usual_passes = 4;  // Three guided ones home in on a peak from both sides.
-  constexpr int most_passes = 16;  // About a quarter of the entries that a sweep reads.
-  // A panel of the product for each of two threads. More would only take memory.
-  const Team& team = source.team();
-  const Index lines_at_once =
-      thread_count(threads) > 1 && !team.is_distributed() ? lines_per_pass : 4;
-  std::array<Profile, 2> profiles{empty_profile(source, b, false), empty_profile(source, b, true)};
-  if (scouts && b != nullptr) scout(source, *b, lines_at_once, random.fork(0), threads, profiles);
-  MeanSquares means;
-  for (int pass = 0; pass < most_passes; ++pass) {
-    const bool of_rows = pass % 2 == 1;
-    if (pass >= usual_passes && (b == nullptr || !is_in_doubt<Scalar>(means, profiles[pass % 2])))
-      break;
-    const std::vector<double> chances = profiles[pass % 2].chances();
-    const Indices places = draw_lines(team, chances, lines_per_pass, random);
-    const ChosenLines lines = profiles[pass % 2].chosen(places);
-    std::vector<double> drawn;
-    drawn.reserve(places.size());
-    for (const Index place : places) drawn.push_back(chances[place]);
-    drawn = team.concatenated(std::move(drawn));
-    for (Index first = 0; first < lines_per_pass; first += lines_at_once) {
-      measure_lines<Scalar>({&source, of_rows}, b, lines.part(first, lines_at_once), &drawn[first],
-                            threads, means, profiles[1 - pass % 2]);
+  /// Adds A - B on a grid to the profiles.
+  void scout(Random random) {
+    constexpr Index most_columns = 64;  // Each costs a product.
+    constexpr Index least_rows = 256;
+    constexpr Index rows_apart = 32;  // The grid then has as many entries as two lines.
+    const StoredForm<Scalar>& form = *Stored::form(*b_);
+    const auto own_share_of = [&](const Indices& order, Index count) {
+      return stratified_sample(order, {0, length(order)}, team_.own_share(count).count, random);
+    };
+    const ChosenLines all = profiles_[0].chosen(own_share_of(form.column_order({}), most_columns));
+    const Indices rows =
+        own_share_of(form.row_order({}), std::max(least_rows, source_.rows() / rows_apart));
+    Submatrix<Field> block{profiles_[1].lines_at(rows), {}, {}};
+    std::vector<double> sums(all.indices.size(), 0.0);
+    for (Index first = 0; first < length(sums); first += at_once()) {
+      const ChosenLines cols = all.part(first, at_once());
+      block.cols = cols.indices;
+      source_.read(block);
+      const std::vector<Scalar> fitted = form.lines(false, cols.places, threads_);
+      for (Index k = 0; k < length(block.cols); ++k) {
+        for (Index i = 0; i < length(rows); ++i) {
+          const Field value = fitted[k * length(profiles_[1].lines) + rows[i]];
+          const double rest = squared(block.entries(i, k) - value * source_.scale());
+          sums[first + k] += rest;
+          profiles_[1].difference[rows[i]] += rest;
+        }
+      }
+    }
+    sums = team_.sums(std::move(sums));
+    for (Index k = 0; k < length(sums); ++k) {
+      if (all.places[k] != held_elsewhere) profiles_[0].difference[all.places[k]] += sums[k];
     }
   }
-  return means;
-}
+
+  /// The estimates from drawn lines, of all their entries.
+  static Energies energies_of(const Lines& lines) {
+    Energies all;
+    for (const auto& [is_row, index, sieve, weight] : lines) {
+      all.matrix.add(weight * (sieve.matrix + matrix_energy(sieve.odd)));
+      all.difference.add(weight * (sieve.difference + excess_energy(sieve.odd)));
+    }
+    return all;
+  }
+
+ private:
+  /// A few panels of the product, while they take little memory.
+  Index at_once() const {
+    constexpr Index entries = Index{1} << 18;
+    if (is_short_of_memory_) return 2;  // So few go one by one, and need no panel's workspace.
+    return std::clamp<Index>(entries / std::max(source_.rows(), source_.cols()) / 4, 1, 8) * 4;
+  }
+
+  /// Whether more lines are worth their time: unless the fit is exact, where the lines disagree, or
+  /// where the matrix has a sharp peak, which is where a fit goes wrong.
+  bool is_in_doubt(const Lines& lines, const Profile& profile) const {
+    constexpr double sharp_peak = 8;  // Over the mean. Random energies stay below it.
+    const auto [matrix, difference] = energies_of(lines);
+    if (difference.mean() <= squared(rounding_error<Scalar>) * matrix.mean()) return false;
+    double peak = 0;
+    for (const double energy : profile.matrix) peak = std::max(peak, energy);
+    peak = team_.largest(peak);
+    return difference.is_scattered() ||
+           peak * static_cast<double>(profile.count) > sharp_peak * profile.total(profile.matrix);
+  }
+
+  Lines read(bool of_rows, const ChosenLines& chosen, double threshold, double room) {
+    Lines lines;
+    for (Index first = 0; first < length(chosen.indices); first += at_once()) {
+      const ChosenLines some = chosen.part(first, at_once());
+      std::vector<Sieve<Scalar>> sieves = sieve(of_rows, some, room > 0 ? threshold : no_threshold);
+      std::vector<double> sums;
+      for (const Sieve<Scalar>& own : sieves)
+        sums.insert(sums.end(), {own.matrix, own.difference, static_cast<double>(own.odd.size())});
+      sums = team_.sums(std::move(sums));
+      for (Index k = 0; k < length(sieves); ++k) {
+        Sieve<Scalar> all{threshold, sums[3 * k], sums[3 * k + 1]};
+        if (sums[3 * k + 2] > 0) all.odd = team_.concatenated(std::move(sieves[k].odd));
+        room -= sums[3 * k + 2];
+        lines.push_back({of_rows, some.indices[k], std::move(all)});
+      }
+    }
+    return lines;
+  }
+
+  /// This process's stretch of each line. It goes into the profile across them too.
+  std::vector<Sieve<Scalar>> sieve(bool of_rows, const ChosenLines& lines, double threshold) {
+    constexpr Index places_per_task = 1024;
+    Profile& across = profiles_[!of_rows];
+    const Index places = length(across.lines);
+    const Index count = length(lines.indices);
+    const std::vector<Scalar> fitted =
+        b_ != nullptr ? Stored::form(*b_)->lines(of_rows, lines.places, threads_)
+                      : std::vector<Scalar>(count * places);
+    std::vector<Sieve<Scalar>> parts((places / places_per_task + 1) * count, {threshold});
+    const double scale = source_.scale();
+    parallel_ranges(places, places_per_task, threads_, [&](Index first, Index last) {
+      Submatrix<Field> block;
+      const View<Field> entries = SourceLines<Field>{&source_, of_rows}.read(
+          lines.indices, across.lines_at(consecutive_indices(first, last)), block);
+      for (Index k = 0; k < count; ++k) {
+        Sieve<Scalar>& part = parts[first / places_per_task * count + k];
+        for (Index i = first; i < last; ++i) {
+          const Field entry = entries(k, i - first);
+          across.matrix[i] += squared(entry);
+          across.difference[i] += part.add(of_rows ? lines.indices[k] : across.lines[i],
+                                           of_rows ? across.lines[i] : lines.indices[k], entry,
+                                           Field(fitted[k * places + i]) * scale);
+        }
+      }
+    });
+    for (Index at = count; at < length(parts); ++at) parts[at % count].absorb(parts[at]);
+    parts.resize(count, {threshold});
+    return parts;
+  }
+
+  const MatrixSource<Scalar>& source_;
+  const Team& team_;
+  const ButterflyMatrix<Scalar>* b_;
+  int threads_;
+  bool is_short_of_memory_;
+  std::array<Profile, 2> profiles_;  // Of the columns, and of the rows.
+  std::array<Indices, 2> places_;    // Of each line among this process's, once they are needed.
+};
 
 }  // namespace butterfly::detail

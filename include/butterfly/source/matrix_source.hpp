@@ -9,11 +9,17 @@
 #include "butterfly/matrix/butterfly_matrix.hpp"
 #include "butterfly/matrix/shares.hpp"
 #include "butterfly/source/entry_source.hpp"
+#include "butterfly/structure/points.hpp"
 
 namespace butterfly::detail {
 
 /// Entries that were rounded to single precision fit about this well.
 inline constexpr double single_precision_error = 1e-5;
+
+inline constexpr double any_effort = std::numeric_limits<double>::infinity();
+
+/// What an error rests on.
+enum class Evidence { random_lines, usual_places, every_entry };
 
 /// How far an operator is from the matrix.
 struct Misfit {
@@ -23,6 +29,42 @@ struct Misfit {
   double error_bound;
   /// The root mean square of the matrix's entries, unscaled, to which the error is relative.
   double typical_entry;
+  Evidence evidence = Evidence::every_entry;
+};
+
+/// The entries that the samples of a fit have met and could not foresee: the column, and the row.
+using Surprises = std::vector<std::array<Index, 2>>;
+
+enum class Mending {
+  none,
+  to_tolerance,
+  near,  ///< All that is odd around the diagonal, for a fit that misses the tolerance anyway.
+};
+
+struct CheckRules {
+  const Orders& trees;
+  const Geometry& geometry;
+  double tolerance;
+  Mending mending;
+  bool on_every_entry;
+  bool is_final = false;  ///< Then a fit that misses the tolerance is looked at as closely.
+  Surprises surprises{};
+};
+
+/// What a check can tell the next fit.
+struct Lessons {
+  std::array<Indices, 2> odd_lines{};  ///< The column and the row of each odd entry that matters.
+  double support = 0;                  ///< Its radius, if it is compact.
+
+  bool is_empty() const { return odd_lines[0].empty() && support == 0; }
+};
+
+template <class Scalar>
+struct Checked {
+  ButterflyMatrix<Scalar> matrix;
+  Misfit misfit{};
+  bool is_mended = false;
+  Lessons lessons{};
 };
 
 template <class Scalar>
@@ -34,13 +76,32 @@ class MatrixSource : public EntrySource<Wide<Scalar>> {
   /// The sum of the squares of the scaled entries, or an estimate of it.
   virtual double energy() const = 0;
 
-  virtual Misfit misfit_of(const ButterflyMatrix<Scalar>& b, const Context& context) const = 0;
+  virtual Checked<Scalar> check(ButterflyMatrix<Scalar> b, const CheckRules& rules,
+                                const Context& context) const = 0;
 
   /// The relative error up to which a fit counts as exact.
   virtual double exact_error() const = 0;
 
   /// The processes that factor it together.
   virtual const Team& team() const { return alone(); }
+
+  /// What a search or a fit may read before it counts as hopeless, unless it knows better. It is
+  /// above what an oscillatory kernel needs at a million points.
+  double usual_effort() const {
+    return product_of(4096, this->rows()) + product_of(4096, this->cols());
+  }
+
+  /// From now on the user's time limit stops no reading.
+  virtual void ignore_the_clock() const {}
+
+  /// Bounds one attempt, within the budget: the team may read so many more entries. Returns how
+  /// many it had left before. It is collective.
+  double allow_effort(double entries) const {
+    const auto read = static_cast<double>(team().sum(this->entries_read()));
+    const double before = std::exchange(this->ceiling(), read + entries) - read;
+    team().together([] {}, {});  // That shares them out.
+    return before;
+  }
 
   /// From what this process of the team has built.
   virtual ButterflyMatrix<Scalar> operator_of(SharedChain<Wide<Scalar>> shared) const {
@@ -56,6 +117,14 @@ class MatrixSource : public EntrySource<Wide<Scalar>> {
     } else {
       return ButterflyMatrix<Scalar>(cast_program<Scalar>(shared.program));
     }
+  }
+
+  /// Of one that operator_of has made.
+  virtual ButterflyMatrix<Scalar> with_sparse_term(const ButterflyMatrix<Scalar>& b,
+                                                   SparseTerm<Scalar> term) const {
+    return ButterflyMatrix<Scalar>(
+        Terms<Scalar>{b.rows(), b.cols(),
+                      b.parameter_count() > 0 ? Stored::shared_form(b) : nullptr, std::move(term)});
   }
 
   /// Of a matrix in memory. Throws std::invalid_argument for an entry that is not finite.

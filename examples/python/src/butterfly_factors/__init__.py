@@ -11,7 +11,7 @@ from . import _startup  # noqa: F401  # It must come before anything loads the c
 # isort: split
 from . import gallery
 from ._core import version as __version__
-from ._errors import FileError, ReadWarning
+from ._errors import FileError, ReadWarning, ToleranceError
 from ._factorize import factorize, factorize_entries
 from ._files import load, read_matrix, write_matrix
 from ._operator import ButterflyMatrix
@@ -64,6 +64,7 @@ __all__ = [
     "Solver",
     "Status",
     "Structure",
+    "ToleranceError",
     "__version__",
     "alternating_partition",
     "balanced_kmeans",

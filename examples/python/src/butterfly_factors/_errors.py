@@ -7,6 +7,10 @@ class FileError(OSError, ValueError):
     """A file cannot be read or written, or is not what it should be."""
 
 
+class ToleranceError(RuntimeError):
+    """No operator within the tolerance could be made, though the caller set no cap."""
+
+
 class ReadWarning(UserWarning):
     """A reader has skipped something, or had to settle a doubt."""
 

@@ -46,7 +46,9 @@ def factorize(
     tolerance : float, optional
         The relative Frobenius error to stay within.
     rank : int, optional
-        The largest rank of a block. With neither this nor `tolerance`, it is one.
+        The largest rank of a block. 1 is the paper's model. With neither this nor `tolerance`, that
+        model is the answer if it is exact or leaves only noise, and else the tolerance is 1e-6, or
+        1e-4 in single precision.
     method : {"automatic", "nested", "multiscale", "alternating"}
         The search. The last is the paper's.
     max_seconds : float, optional
@@ -76,9 +78,11 @@ def factorize_entries(
     column_tree: ClusterTree | None = None,
     **options: Unpack[Options],
 ) -> Factorization:
-    """Factors a matrix that is too large to store, from samples. The error is an estimate.
+    """Factors a matrix that is too large to store, from samples.
 
-    It takes the keywords of `factorize` too, but no `method` other than "automatic".
+    It takes the keywords of `factorize` too, but no `method` other than "automatic". It raises
+    `ToleranceError` if the tolerance cannot be met, unless `rank`, `max_seconds` or `max_entries`
+    caps the work. Then the status tells.
 
     Parameters
     ----------
@@ -92,7 +96,8 @@ def factorize_entries(
     row_tree, column_tree
         Known trees. For a kernel between points, give `ClusterTree.from_points(points)`.
     sampling : dict
-        The budget: `max_entries` and `max_bytes`.
+        The budget, `max_entries` and `max_bytes`. With `check_every_entry`, the error is exact at
+        any size.
     concurrent_entries : bool
         Whether several threads may work. Any of them may then call `fill`, at any time.
     """

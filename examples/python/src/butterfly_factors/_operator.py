@@ -178,6 +178,10 @@ class ButterflyMatrix(_Base):
         """The scalars that are stored."""
         return self._core.parameter_count()
 
+    def relative_error(self) -> float | None:
+        """Against the matrix that it stands for, in the Frobenius norm. None if that is unknown."""
+        return self._core.relative_error()
+
     def has_direct_solve(self) -> bool:
         """Whether the factors have the shape that `solve` inverts."""
         return self._core.has_direct_solve()

@@ -49,10 +49,11 @@ class MultiscaleOptions(TypedDict, total=False):
 
 
 class SamplingOptions(TypedDict, total=False):
-    """The budget of `factorize_entries`."""
+    """The budget of `factorize_entries`, and how closely it checks."""
 
     max_entries: SupportsIndex | None
     max_bytes: SupportsIndex | None
+    check_every_entry: bool | None
 
 
 class Options(TypedDict, total=False):
@@ -120,7 +121,11 @@ _RULES: Mapping[str, Rule] = {
     },
     "nested": {"attempts": _checks.count},
     "multiscale": {"rounds": _checks.count},
-    "sampling": {"max_entries": _checks.integer, "max_bytes": _checks.integer},
+    "sampling": {
+        "max_entries": _checks.integer,
+        "max_bytes": _checks.integer,
+        "check_every_entry": _checks.flag,
+    },
 }
 
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 class Status(Word):
-    """How a call ended. `ok` says nothing of the error's size unless you set a tolerance."""
+    """How a call ended. With a `rank` and no `tolerance`, `ok` says nothing of the error."""
 
     ok = "ok"
     inconsistent_partitions = "inconsistent_partitions"
@@ -68,10 +68,13 @@ class Factorization:
     """From the paper's method, the partitions of each level."""
     level_reports: list[LevelReport]
     tolerance: float | None
+    """Yours, or the usual one if the call has gone on with that."""
     entries_read: int
     seconds: float
     samples_were_zero: bool
     ran_out_of_time: bool
+    noise_was_dropped: bool
+    """With neither a tolerance nor a rank: whether the error is noise that the fit left out."""
     _summary: str
 
     def summary(self) -> str:

@@ -21,14 +21,16 @@ _MOST_SMALL_BYTES = 2**24
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """With many right-hand sides, the three figures are those of the worst."""
+    """With many right-hand sides, the four figures are those of the worst."""
 
     x: Array
     relative_residual: float
     """`|B @ x - b| / |b|`, computed afresh."""
     iterations: int
     converged: bool
-    """Whether x meets the tolerance: for least squares, in the normal equations."""
+    """Whether x meets the tolerance, with an `error_estimate` of at most 0.01, or ten times B's."""
+    error_estimate: float
+    """About `|x - x*| / |x*|`, where x* solves the system of the matrix that B stands for."""
 
 
 class Solver:
@@ -99,8 +101,8 @@ class Solver:
         start = None if guess is None else _checked_guess(guess, shape, dtype)
         work = partial(self._core_for(dtype).solve, _arrays.readable(b, dtype), start)
         is_large = self._matrix.bytes() * prod(shape[1:]) > _MOST_SMALL_BYTES
-        x, residual, iterations, converged = watched(work, self._progress, is_large)
-        return Solution(x.reshape(shape), residual, iterations, converged)
+        x, *figures = watched(work, self._progress, is_large)
+        return Solution(x.reshape(shape), *figures)
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle leaves out `progress`, and prepares anew when it is used."""

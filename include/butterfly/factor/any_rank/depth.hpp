@@ -35,9 +35,12 @@ inline double storage_of(Index rows, Index cols, int depth, double k) {
   }
 }
 
+inline constexpr Index usual_probe_side = 40;  // Most butterflies have a lower rank.
+
 struct DepthRule {
   Index probes;       ///< The blocks of its middle level that each depth reads.
   double least_gain;  ///< Over the deepest, which any other must promise.
+  Index side = usual_probe_side;
 };
 
 /// `leeway` is for one entry, over all levels. A team takes turns at the probes, and gets a depth
@@ -46,7 +49,7 @@ template <class Field>
 DepthChoice cheapest_depth(const Team& team, const EntrySource<Field>& source, const Orders& trees,
                            NodeSpans node, int deepest, Leeway leeway, DepthRule rule,
                            Random& random) {
-  constexpr Index side = 40;              // A butterfly of higher rank gains little.
+  const Index side = rule.side;
   constexpr double past_the_least = 1.3;  // Beyond the scatter of a forecast.
   DepthChoice best{deepest, leeway.energy / (deepest + 1), {}};
   double least = std::numeric_limits<double>::infinity();

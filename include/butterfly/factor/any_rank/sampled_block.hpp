@@ -35,6 +35,8 @@ struct SkeletonRules {
   double row_share = 1;  ///< A factor on the rows of a first sample.
   /// Above zero, the rows may lie in order along a line, and a block has about this rank.
   Index rank_along_a_line = 0;
+  /// A block that reaches it ends the sweep, as if the budget had.
+  Index hopeless_rank = std::numeric_limits<int>::max();
 };
 
 template <class Field>
@@ -87,8 +89,9 @@ struct SampledBlock {
     for (bool whole = first_rows == node.count;;) {
       if (whole) sample.reset(0, m);
       sample.append_rows(view_of(rows));
-      fit.rank =
-          decompose(sample, leeway_of(sample.rows()), rules.most_rank, fit.order, fit.values);
+      fit.rank = decompose(sample, leeway_of(sample.rows()),
+                           std::min(rules.most_rank, rules.hopeless_rank), fit.order, fit.values);
+      if (fit.rank == rules.hopeless_rank) throw OverBudget();
       if (whole || fit.rank == m || fit.rank == rules.most_rank) return fit;
       const Index fresh = std::max(fresh_rows, sample.rows() - first_rows);
       whole = sample.rows() + fresh >= node.count;

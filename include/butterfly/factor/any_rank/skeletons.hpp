@@ -131,6 +131,17 @@ class SkeletonSweep {
     source_.require_bytes((stored_ + entries / 2) * sizeof(Field) + skeleton_bytes);
   }
 
+  /// A low rank has few blocks, and a sample of one is many times what it stores.
+  void require_room_for_samples() const {
+    constexpr double copies = 4;
+    Index widest = 0;
+    for (const Skeleton& skeleton : skeletons_) widest = std::max(widest, length(skeleton.cols));
+    const Index height = node_span(length(trees_.rows), level_, 0).count;
+    const Index rows = std::min({widest, height, rules_.most_first_rows});
+    const Index at_once = std::min<Index>(thread_count(threads_), length(skeletons_));
+    source_.require_bytes((stored_ + copies * product_of(rows, widest * at_once)) * sizeof(Field));
+  }
+
   /// Returns the mean rank.
   double fit_level(const Tracker& tracker) {
     const Skeletons before =
@@ -140,6 +151,7 @@ class SkeletonSweep {
     }
     require_budget_for(before);
     for_each_skeleton([&](Index k) { add_candidates(before, skeletons_[k]); });
+    require_room_for_samples();
     takes_nodes_ = takes_nodes_ && nodes_suffice();
     const Skeletons pivots = takes_nodes_ ? Skeletons() : pivot_rows(tracker);
     values_.resize(skeletons_.size());

@@ -15,9 +15,7 @@ struct ActiveSide {
   std::vector<Span> spans;  ///< The active lines of each node.
   Indices rim;
   double wide_radius;
-  bool is_uneven;
-  /// For node `number` of depth d, at 2^d + number: the largest radius below it at this depth.
-  std::vector<double> widest;
+  Indices odd{};  ///< The active lines that every sample takes.
 };
 
 /// Leja points among the lines: each has the largest product of distances from those before. They
@@ -40,20 +38,10 @@ BUTTERFLY_OUTLINE inline Indices rim_of(const Balls& balls, const ActiveLines& l
 
 BUTTERFLY_OUTLINE inline ActiveSide active_side(const PartitionSide& partition,
                                                 const ActiveLines& lines, int depth) {
-  ActiveSide side{partition,
-                  lines,
-                  std::vector<Span>(power_of_two(depth)),
-                  rim_of(partition.balls, lines),
-                  partition.balls.wide_radius(depth),
-                  partition.balls.is_uneven(depth),
-                  std::vector<double>(power_of_two(depth + 1))};
-  const Index nodes = length(side.spans);
-  for (Index node = 0; node < nodes; ++node) {
+  ActiveSide side{partition, lines, std::vector<Span>(power_of_two(depth)),
+                  rim_of(partition.balls, lines), partition.balls.wide_radius(depth)};
+  for (Index node = 0; node < length(side.spans); ++node)
     side.spans[node] = lines.of_node(depth, node);
-    side.widest[nodes + node] = partition.balls.radius(depth, node);
-  }
-  for (Index k = nodes - 1; k > 0; --k)
-    side.widest[k] = std::max(side.widest[2 * k], side.widest[2 * k + 1]);
   return side;
 }
 

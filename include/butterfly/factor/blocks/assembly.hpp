@@ -30,7 +30,15 @@ class Assembly {
 
   /// The first position that is still free.
   Index width() const { return width_; }
-  Index bytes() const { return bytes_ + gathering_.bytes(); }
+  /// While couplings of so many scalars are copied in, for which the largest step may have to move.
+  double peak_with(double scalars) const {
+    const bool moves = static_cast<double>(gathering_.value_count) + scalars >
+                       static_cast<double>(gathering_.values.capacity());
+    return static_cast<double>(bytes_ + gathering_.bytes()) +
+           sizeof(Field) *
+               (scalars +
+                std::max(scalars, moves ? static_cast<double>(gathering_.value_count) : 0));
+  }
 
   void add_basis(bool of_rows, Basis<Field> basis) {
     width_ += basis.kept.edges.back();

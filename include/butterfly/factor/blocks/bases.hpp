@@ -8,6 +8,9 @@
 // 2. Pivoted QR picks the skeleton, and gives the combinations.
 // 3. Check them on a fresh sample. If that fits much worse, add it and repeat with twice as many.
 //
+// A fresh line that alone would spoil the whole fit is a *surprise*: the kernel is not smooth
+// there. For each that a sample meets, others go unmet.
+//
 // A node of m active lines reads O(m^2) entries, in O(m^3) time.
 #pragma once
 
@@ -19,7 +22,7 @@
 #include <vector>
 
 #include "butterfly/detail/team.hpp"
-#include "butterfly/factor/blocks/reach.hpp"
+#include "butterfly/factor/blocks/far_field.hpp"
 #include "butterfly/factor/leeway.hpp"
 #include "butterfly/linalg/interpolative.hpp"
 #include "butterfly/linalg/pivoted_qr.hpp"
@@ -28,12 +31,28 @@
 
 namespace butterfly::detail {
 
+/// The user's indices of its worst entry, in the node and in the other tree, and their distance.
+struct Surprise {
+  Index own;
+  Index other;
+  double distance;
+};
+
+/// What the nodes of one tree at one depth are asked.
+struct BasisRules {
+  Leeway leeway;
+  double surprising;         ///< The misfit of one line.
+  double unsampled;          ///< As in FarField.
+  const Indices& odd_lines;  ///< The user's indices in the other tree, rising.
+};
+
 /// Line order[rank + j] of a node is the sum over k of values[j rank + k] times line order[k].
 template <class Field>
 struct NodeSkeleton {
   Index rank = 0;
   std::vector<std::uint32_t> order;
   std::vector<Field> values;
+  std::vector<Surprise> surprises{};
 };
 
 /// Entry (i, j) is that of line j of the span at place i of the sample, times both weights and
@@ -69,21 +88,38 @@ void keep_rare_lines(Columns<Field>& sample, double allowed) {
   sample.append_rows(view_of(rows));
 }
 
-/// Of a kernel that dies out near the node, as its `certain` entries show.
+/// `entries` are those of the `own` lines on the sample, times `factor`.
 template <class Field>
-FarSample lines_in_reach(const FarField& far_field, const Matrix<Field>& certain, double allowed) {
-  constexpr double negligible = 0.01;  // Some dozens of such lines still leave room for the fit.
-  std::vector<double> energies(certain.rows(), 0.0);
-  for (Index j = 0; j < certain.cols(); ++j) {
-    for (Index i = 0; i < certain.rows(); ++i) energies[i] += squared(certain(i, j));
+void note_surprises(NodeSkeleton<Field>& skeleton, const Matrix<Field>& entries, double factor,
+                    const Index* own, const FarSample& sample, const FarField& far_field,
+                    double surprising) {
+  // Of the line's own energy. A direction that a smooth kernel still lacks has far less.
+  constexpr double least_share = 1e-6;
+  const Index rank = skeleton.rank;
+  for (Index i = 0; i < entries.rows(); ++i) {
+    double energy = 0;
+    for (Index j = 0; j < entries.cols(); ++j) energy += squared(entries(i, j));
+    double misfit = 0;
+    std::pair<double, Index> worst;
+    for (Index j = rank; j < entries.cols(); ++j) {
+      Field rest = entries(i, skeleton.order[j]);
+      for (Index k = 0; k < rank; ++k)
+        rest -= skeleton.values[(j - rank) * rank + k] * entries(i, skeleton.order[k]);
+      misfit += squared(rest);
+      worst = std::max(worst, {squared(rest), skeleton.order[j]});
+    }
+    if (misfit > least_share * energy &&
+        misfit > surprising * squared(factor * far_field.chance_weight(sample, i)))
+      skeleton.surprises.push_back({own[worst.second], sample.indices[i],
+                                    far_field.distance_between(worst.second, sample.lines[i])});
   }
-  return Reach(far_field, energies, negligible * allowed).lines();
 }
 
 /// Of the weighted lines.
 template <class Field>
 NodeSkeleton<Field> node_skeleton(SourceLines<Field> lines, const ActiveLines& active, Span span,
-                                  const FarField& far_field, Leeway leeway, Random random) {
+                                  const FarField& far_field, const BasisRules& rules,
+                                  Random random) {
   constexpr Index oversampling = 20;  // With fewer, small nodes mostly fail their first check.
   // What fresh lines may leave, in leeways. Up to the first the fit stands. Up to the second it
   // takes them in, and is then good enough without another check.
@@ -95,8 +131,6 @@ NodeSkeleton<Field> node_skeleton(SourceLines<Field> lines, const ActiveLines& a
   if (m == 0) return skeleton;
   const Matrix<Field> certain = weighted_entries(lines, active, span, far_field.certain(), 1);
   const double certain_energy = residual_of(certain, 0, skeleton.order, skeleton.values).energy;
-  const Matrix<Field> reached = weighted_entries(
-      lines, active, span, lines_in_reach(far_field, certain, leeway.with(certain_energy)), 1);
   Columns<Field> remote(0, m);
   Index drawn = 0;  // The sums of squares of `remote` estimate so many times the true ones.
   for (Index wanted = m + oversampling;; wanted = drawn) {
@@ -107,21 +141,23 @@ NodeSkeleton<Field> node_skeleton(SourceLines<Field> lines, const ActiveLines& a
       drawn = 0;
     }
     const auto worth = static_cast<double>(wanted);
-    const Matrix<Field> fresh =
-        weighted_entries(lines, active, span, far_field.draw(wanted, random), std::sqrt(worth));
+    const FarSample drawing = far_field.draw(wanted, random);
+    const Matrix<Field> fresh = weighted_entries(lines, active, span, drawing, std::sqrt(worth));
     const Residual residual = residual_of(fresh, skeleton.rank, skeleton.order, skeleton.values);
-    const double allowed = leeway.with(certain_energy + residual.energy / worth);
+    const double allowed = rules.leeway.with(certain_energy + residual.energy / worth);
     const auto fits_within = [&, was_fitted = drawn > 0](double leeways) {
       return was_fitted && residual.misfit <= leeways * worth * allowed;
     };
     if (fits_within(agrees)) break;
+    if (drawn > 0 && residual.misfit > worth * std::max(allowed, rules.surprising))
+      note_surprises(skeleton, fresh, std::sqrt(worth), &active.indices[span.first], drawing,
+                     far_field, rules.surprising);
     remote.append_rows(view_of(fresh));
     drawn += wanted;
     Columns<Field> sample = remote;
     const Field unbias = 1 / std::sqrt(static_cast<double>(drawn));
     for (Index j = 0; j < m; ++j) set_multiple(sample[j], unbias, sample[j], sample.padded());
     sample.append_rows(view_of(certain));
-    if (!is_whole && reached.rows() > 0) sample.append_rows(view_of(reached));
     if (!is_whole) keep_rare_lines(sample, allowed);
     skeleton.rank = decompose(std::move(sample), allowed, m, skeleton.order, skeleton.values);
     if (is_whole || skeleton.rank == m || fits_within(nearly_agrees)) break;
@@ -161,12 +197,15 @@ template <class Field>
 std::vector<NodeSkeleton<Field>> node_skeletons(SourceLines<Field> lines,
                                                 const BlockPartition& partition, int depth,
                                                 const ActiveLines& active,
-                                                const ActiveLines& across, Leeway leeway,
+                                                const ActiveLines& across, const BasisRules& rules,
                                                 const Context& context, const Team& team) {
   const ActiveSide own =
       active_side(lines.are_rows ? partition.rows : partition.cols, active, depth);
-  const ActiveSide other =
-      active_side(lines.are_rows ? partition.cols : partition.rows, across, depth);
+  ActiveSide other = active_side(lines.are_rows ? partition.cols : partition.rows, across, depth);
+  for (Index k = 0; k < across.count() && !rules.odd_lines.empty(); ++k) {
+    if (std::binary_search(rules.odd_lines.begin(), rules.odd_lines.end(), across.indices[k]))
+      other.odd.push_back(k);
+  }
   const Index nodes = power_of_two(depth);
   std::vector<NodeSkeleton<Field>> skeletons(nodes);
   const Index usual_lines = active.count() / nodes + 1;
@@ -176,9 +215,9 @@ std::vector<NodeSkeleton<Field>> node_skeletons(SourceLines<Field> lines,
   }
   context.for_steps(length(taken), 16 * usual_lines * usual_lines, [&](Index k) {
     const Index node = taken[k];
-    const FarField far_field(own, other, depth, node);
+    const FarField far_field(own, other, depth, node, rules.unsampled);
     skeletons[node] =
-        node_skeleton(lines, active, own.spans[node], far_field, leeway, context.random.fork(node));
+        node_skeleton(lines, active, own.spans[node], far_field, rules, context.random.fork(node));
   });
   return skeletons;
 }

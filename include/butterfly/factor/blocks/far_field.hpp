@@ -14,7 +14,7 @@
 //    than the kernel reaches, so that none stands for another.
 // 4. Of the draws from the others, a share is uniform. The rest go by a line's place in the order
 //    of distance, which means the same in any dimension, and at any density.
-// 5. A kernel that dies out nearby gets further lines (reach.hpp).
+// 5. Within the distance at which samples have failed (bases.hpp), read all lines.
 //
 // Weights undo the chances, so a sum of squares over the sample estimates the one over the whole
 // far field.
@@ -38,64 +38,49 @@ struct FarSample {
 /// Some lines of a far field that lie together.
 struct Stratum {
   Span span;
-  Index node;  ///< That holds it, as 2^d + number.
   double guided_chance;
 };
 
 class FarField {
  public:
-  BUTTERFLY_OUTLINE FarField(const ActiveSide& own, const ActiveSide& other, int depth, Index node)
-      : own_(own), other_(other), depth_(depth), node_(node) {
+  /// Lines that may be nearer than `unsampled` are all read.
+  BUTTERFLY_OUTLINE FarField(const ActiveSide& own, const ActiveSide& other, int depth, Index node,
+                             double unsampled)
+      : own_(own), other_(other), depth_(depth), node_(node), unsampled_(unsampled) {
     for (int d = depth; d > 0; --d) {
       for (const Index partner : own.partition.distant[d][node >> (depth - d)])
         stratify(d, partner);
     }
     // For each of the node's own lines. Inferred points may put a true neighbour further away.
-    const double nearest_share = own.partition.balls.are_inferred() ? 4 : 0.7;
+    // A high rank rests on more of the near lines, each of which may show a detail of its own.
+    constexpr Index many_lines = 48;
+    const double nearest_share = own.partition.balls.are_inferred() ? 4
+                                 : own_count() > many_lines         ? 2
+                                                                    : 0.7;
     const auto most_nearest = static_cast<Index>(nearest_share * static_cast<double>(own_count()));
     nearest_first_ = first_indices(length(strata_));
     sort_by_key(nearest_first_, distances_);
     take_nearest(most_nearest);
     take_net();
     rank_strata(most_nearest);
-    take_rim();
+    take_rim_and_odd_lines();
   }
 
   /// The lines that are always read.
   const FarSample& certain() const { return certain_; }
   Index remote_count() const { return remote_count_; }
 
-  const ActiveSide& other() const { return other_; }
-  Index own_count() const { return own_.spans[node_].count; }
-  double own_radius() const { return own_.partition.balls.radius(depth_, node_); }
-
-  /// Those of the other lines that may come closer than `distance`, from the nearest on.
-  std::vector<Stratum> strata_within(double distance) const {
-    std::vector<Stratum> close;
-    for (const Index k : nearest_first_) {
-      // A stratum's radius is at most half its distance.
-      if (distances_[k] <= 2 * distance) close.push_back(strata_[k]);
-    }
-    return close;
-  }
-
-  void take(Index line, double chance, FarSample& sample) const {
-    sample.lines.push_back(line);
-    sample.indices.push_back(other_.lines.indices[line]);
-    sample.weights.push_back(other_.lines.weights[line] / std::sqrt(chance));
-  }
-
-  /// From the nearest of the node's own active lines.
-  double distance_of(Index line) const {
+  /// Between the node's own line k and a line of the other tree.
+  double distance_between(Index k, Index line) const {
     const Balls& balls = own_.partition.balls;
-    const double* const point = other_.partition.balls.point(other_.lines.places[line]);
-    const Span span = own_.spans[node_];
-    double least = std::numeric_limits<double>::max();
-    for (Index k = span.first; k < span.first + span.count; ++k) {
-      least = std::min(
-          least, squared_distance(point, balls.point(own_.lines.places[k]), balls.dimension()));
-    }
-    return std::sqrt(least);
+    return std::sqrt(squared_distance(balls.point(own_.lines.places[own_.spans[node_].first + k]),
+                                      other_.partition.balls.point(other_.lines.places[line]),
+                                      balls.dimension()));
+  }
+
+  /// By which a line's entries in a sample are multiplied, beyond its own weight.
+  double chance_weight(const FarSample& sample, Index k) const {
+    return sample.weights[k] / other_.lines.weights[sample.lines[k]];
   }
 
   /// About `wanted` of the other lines, or all of them if that is their number.
@@ -105,7 +90,7 @@ class FarField {
     // The chances lie end to end, and each unit stretch of them gets one draw.
     double passed = 0;
     double next = random.uniform();
-    for (const auto& [span, node, guided] : strata_) {
+    for (const auto& [span, guided] : strata_) {
       if (span.count == 0) continue;
       const auto lines = static_cast<double>(span.count);
       const double chance =
@@ -126,6 +111,27 @@ class FarField {
   }
 
  private:
+  Index own_count() const { return own_.spans[node_].count; }
+
+  void take(Index line, double chance, FarSample& sample) const {
+    sample.lines.push_back(line);
+    sample.indices.push_back(other_.lines.indices[line]);
+    sample.weights.push_back(other_.lines.weights[line] / std::sqrt(chance));
+  }
+
+  /// From the nearest of the node's own active lines.
+  double distance_of(Index line) const {
+    const Balls& balls = own_.partition.balls;
+    const double* const point = other_.partition.balls.point(other_.lines.places[line]);
+    const Span span = own_.spans[node_];
+    double least = std::numeric_limits<double>::max();
+    for (Index k = span.first; k < span.first + span.count; ++k) {
+      least = std::min(
+          least, squared_distance(point, balls.point(own_.lines.places[k]), balls.dimension()));
+    }
+    return std::sqrt(least);
+  }
+
   /// The active lines of the other tree's node `number` at depth d.
   void stratify(int d, Index number) {
     const Index first = other_.spans[number << (depth_ - d)].first;
@@ -133,20 +139,22 @@ class FarField {
     const Index end = last.first + last.count;
     if (first == end) return;
     const Balls& balls = own_.partition.balls;
+    const double own_radius = balls.radius(depth_, node_);
     const double radius = other_.partition.balls.radius(d, number);
     const double distance =
-        balls.distance(depth_, node_, other_.partition.balls.centre(d, number)) - own_radius();
-    if (distance >= 2 * radius) {
-      strata_.push_back({{first, end - first}, power_of_two(d) + number, 0});
+        balls.distance(depth_, node_, other_.partition.balls.centre(d, number)) - own_radius;
+    const bool is_sampled = unsampled_ == 0 || distance - radius > unsampled_;
+    if (is_sampled && distance >= 2 * radius) {
+      strata_.push_back({{first, end - first}, 0});
       distances_.push_back(distance);
     } else if (d < depth_) {
       stratify(d + 1, 2 * number);
       stratify(d + 1, 2 * number + 1);
-    } else if (radius > other_.wide_radius || own_radius() > own_.wide_radius) {
+    } else if (!is_sampled || radius > other_.wide_radius || own_radius > own_.wide_radius) {
       for (Index line = first; line < end; ++line) take(line, 1, certain_);
     } else {
       for (Index line = first; line < end; ++line) {
-        strata_.push_back({{line, 1}, power_of_two(d) + number, 0});
+        strata_.push_back({{line, 1}, 0});
         distances_.push_back(distance_of(line));
       }
     }
@@ -208,13 +216,16 @@ class FarField {
     for (Stratum& stratum : strata_) stratum.guided_chance /= 1 - beyond(remote_count_);
   }
 
-  void take_rim() {
+  void take_rim_and_odd_lines() {
     constexpr double rims = 128;  // One line there stands for this fraction of the remote ones.
     for (const Stratum& stratum : strata_) {
       for (const Index line : other_.rim) {
-        if (line >= stratum.span.first && line < stratum.span.first + stratum.span.count)
+        if (place_in(stratum.span, line) >= 0)
           take(line, std::min(1.0, rims / static_cast<double>(remote_count_)), certain_);
       }
+      auto odd = std::lower_bound(other_.odd.begin(), other_.odd.end(), stratum.span.first);
+      while (odd != other_.odd.end() && place_in(stratum.span, *odd) >= 0)
+        take(*odd++, 1, certain_);
     }
   }
 
@@ -222,6 +233,7 @@ class FarField {
   const ActiveSide& other_;
   int depth_;
   Index node_;
+  double unsampled_;
   std::vector<Stratum> strata_;  // In the tree's order, so that draws spread over all directions.
   std::vector<double> distances_;
   Indices nearest_first_;  // The strata.

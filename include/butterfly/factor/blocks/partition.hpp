@@ -16,100 +16,10 @@
 #include <vector>
 
 #include "butterfly/detail/context.hpp"
-#include "butterfly/structure/levels.hpp"
+#include "butterfly/structure/balls.hpp"
 #include "butterfly/structure/orders.hpp"
-#include "butterfly/structure/points.hpp"
 
 namespace butterfly::detail {
-
-/// A ball around each node of a tree, down to some depth.
-class Balls {
- public:
-  BUTTERFLY_OUTLINE Balls(const Points& points, const Indices& order, int depth)
-      : leaves_{points.dimension, {}, points.scale, points.are_inferred},
-        centres_{points.dimension, std::vector<double>(points.dimension << (depth + 1))},
-        radii_(power_of_two(depth + 1)) {
-    const Index dimension = points.dimension;
-    for (const Index k : order)
-      leaves_.coordinates.insert(leaves_.coordinates.end(), points[k], points[k] + dimension);
-    for (int d = 0; d <= depth; ++d) {
-      for (Index number = 0; number < power_of_two(d); ++number) {
-        const Span span = node_span(length(order), d, number);
-        const double* const first = leaves_[span.first];
-        double* const centre = centres_[power_of_two(d) + number];
-        // From the first point, so that repeated points have a radius of exactly zero.
-        for (Index k = 0; k < span.count * dimension; k += dimension) {
-          for (Index c = 0; c < dimension; ++c) centre[c] += first[k + c] - first[c];
-        }
-        for (Index c = 0; c < dimension; ++c)
-          centre[c] = first[c] + centre[c] / static_cast<double>(span.count);
-        double most = 0;
-        for (Index k = 0; k < span.count; ++k)
-          most = std::max(most, squared_distance(leaves_[span.first + k], centre, dimension));
-        radii_[power_of_two(d) + number] = std::sqrt(most);
-      }
-    }
-  }
-
-  Index dimension() const { return leaves_.dimension; }
-  bool are_inferred() const { return leaves_.are_inferred; }
-  /// Place by place, so that the two trees have the same nodes.
-  bool has_the_points_of(const Balls& other) const {
-    return leaves_.coordinates == other.leaves_.coordinates;
-  }
-  const double* point(Index place) const { return leaves_[place]; }
-  const double* centre(int depth, Index number) const {
-    return centres_[power_of_two(depth) + number];
-  }
-  double radius(int depth, Index number) const { return radii_[power_of_two(depth) + number]; }
-
-  /// The radius below which that share of the nodes at a depth stay.
-  BUTTERFLY_OUTLINE double radius_of_share(int depth, double share) const {
-    std::vector<double> radii(radii_.begin() + power_of_two(depth),
-                              radii_.begin() + power_of_two(depth + 1));
-    const auto place = radii.begin() + static_cast<Index>(std::ldexp(share, depth));
-    std::nth_element(radii.begin(), place, radii.end());
-    return *place;
-  }
-
-  /// Above it, a node lies in a sparse region. Inferred points are stretched in places, which makes
-  /// them no sparser.
-  double wide_radius(int depth) const {
-    return (are_inferred() ? 4 : 1.5) * radius_of_share(depth, 0.5);
-  }
-
-  /// Whether a twentieth of the nodes lie in sparse regions, or in clusters.
-  bool is_uneven(int depth) const {
-    constexpr double few = 0.05;
-    // Random points on a curve come to about half the usual radius.
-    const double narrow = radius_of_share(depth, 0.5) / (are_inferred() ? 8 : 3);
-    return radius_of_share(depth, 1 - few) > wide_radius(depth) ||
-           radius_of_share(depth, few) < narrow;
-  }
-
-  double distance(int depth, Index number, const double* point) const {
-    return std::sqrt(squared_distance(centre(depth, number), point, dimension()));
-  }
-
-  /// How far the node reaches from its centre towards `point`, which is not the centre.
-  BUTTERFLY_OUTLINE double reach(int depth, Index number, const double* point) const {
-    const Span span = node_span(leaves_.count(), depth, number);
-    const double* const from = centre(depth, number);
-    double most = 0;
-    for (Index k = span.first; k < span.first + span.count; ++k) {
-      double along = 0;
-      for (Index c = 0; c < dimension(); ++c)
-        along += (leaves_[k][c] - from[c]) * (point[c] - from[c]);
-      most = std::max(most, along);
-    }
-    return most / distance(depth, number, point);
-  }
-
- private:
-  Points leaves_;  // In the tree's order.
-  Points centres_;
-  std::vector<double> radii_;
-};
 
 /// For each node of one depth, the nodes of the other tree with which it is paired.
 using Partners = std::vector<Indices>;
