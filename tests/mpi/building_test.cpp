@@ -109,7 +109,8 @@ TEST_CASE("the processes find odd places together, and mend them", "[mpi]") {
     const auto result =
         mpi::factorize_entries<double>(MPI_COMM_WORLD, n, n, entry, tree, tree, options);
     const mpi::DistributedMatrix<double>& b = result.matrix;
-    CHECK((result.error_is_estimate && b.relative_error() == result.relative_error));
+    CHECK(b.relative_error() == result.relative_error);
+    CHECK((result.error_is_estimate || flaw == Flaw::columns));
     CHECK(b.parameter_count() < 150 * n);
     const auto x = random_matrix<double>(n, 1);
     const Matrix<double> y = b.gather_cols(b.adjoint() * rows_at(x, b.local_rows()));

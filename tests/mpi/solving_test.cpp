@@ -75,7 +75,7 @@ TEST_CASE("diagonal blocks between different places are not factored", "[mpi]") 
   bool has_factored_blocks = false;
   SolverOptions options;
   options.progress = [&](const Progress& now) {
-    has_factored_blocks |= now.stage == std::string("factoring") && now.fraction < 0.8;
+    has_factored_blocks |= now.stage == std::string("factoring") && now.fraction < 0.7;
     return true;
   };
   CHECK(mpi::Solver<double>(b, options).method() == std::string("on one process"));

@@ -40,13 +40,20 @@ void factor_roughly(const Request<Scalar>& request, const Orders& trees, const C
                                                           context.random, context.threads, team)
                                   .run(context.tracker));
   };
-  ButterflyMatrix<Scalar> b = of_rank(std::min(request.goal.most_rank(), static_cast<Index>(most)));
-  // A matrix far from any low rank is nearer to zero.
-  constexpr Index lines = 8;
+  // A matrix far from any low rank leaves all entries to the diagonal.
+  constexpr Index trial_rank = 4;
+  constexpr Index lines = 4;
+  constexpr double useless = 0.9;  // Of the energy.
+  const Index rank = std::min(request.goal.most_rank(), static_cast<Index>(most));
+  ButterflyMatrix<Scalar> b = of_rank(rank > 3 * trial_rank ? trial_rank : rank);
   const Energies seen =
       WholeLines<Scalar>::energies_of(WholeLines<Scalar>(source, &b, context.threads)
                                           .draw(lines, no_threshold, 0, context.random.fork(-1)));
-  if (seen.difference.mean() > 0.9 * seen.matrix.mean()) b = of_rank(0);
+  if (seen.difference.mean() > useless * seen.matrix.mean()) {
+    b = of_rank(0);
+  } else if (rank > 3 * trial_rank) {
+    b = of_rank(rank);
+  }
   CheckRules checking = check_rules(request, trees);
   checking.mending = Mending::near;
   offer(candidate_from(source.check(std::move(b), checking, context), FactorKind::butterfly));

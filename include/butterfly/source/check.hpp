@@ -49,23 +49,23 @@ class Check {
         mends_(rules.mending != Mending::none) {}
 
   Checked<Scalar> run() && {
-    // The sweep that makes a chain looks at few rows of large blocks. The others look closer.
-    const Index count =
-        rules_.mending == Mending::near ? first_line_count() / 8 * 4 + 4 : first_line_count();
-    if (rules_.mending == Mending::near) {
+    const Index count = first_line_count();
+    if (is_rough()) {
       constexpr double worth_mending = 1.0 / 32;
       const Lines some = lines_.draw(fewest_lines, no_threshold, 0, context_.random.fork(-3));
       level_ = worth_mending * WholeLines<Scalar>::energies_of(some).difference.mean();
     }
+    // The sweep that makes a chain looks at few rows of large blocks. The others look closer.
     if (Stored::form(b_)->facts().is_chain && count == usual_lines)
       lines_.scout(context_.random.fork(0));
     Lines drawn = lines_.draw(count, mends_ ? threshold() : no_threshold, room(), context_.random);
     const Energies all = WholeLines<Scalar>::energies_of(drawn);
-    if (rules_.mending != Mending::near && count == usual_lines)
+    if (count == usual_lines)
       reach_.support = support_radius(source_, rules_.geometry, context_.random.fork(-4));
     reach_.wide = wide_count(all);
+    reach_.is_wide_alone = is_rough();
     Checked<Scalar> result{b_, misfit_from(all, {}, 0), false, {{}, reach_.support}};
-    mends_ = rules_.mending == Mending::near || (mends_ && may_be_mended(drawn));
+    mends_ = is_rough() || (mends_ && may_be_mended(drawn));
     if (!mends_ && result.misfit.error_bound > rules_.tolerance) {
       if (!rules_.is_final && all.matrix.mean() > 0) return result;
       level_ = std::max(level_, all.difference.mean());
@@ -88,11 +88,11 @@ class Check {
   using Lines = std::vector<Line>;
 
   static constexpr Index usual_lines = 32;  // A tenth of what the cheapest fit reads.
-
   static constexpr Index fewest_lines = 4;
-  static constexpr double fruitful =
-      1e-3;  // Of the level: what some lines must find to call for more.
+  /// Of the level: what some lines must find to call for more.
+  static constexpr double fruitful = 1e-3;
 
+  bool is_rough() const { return rules_.mending == Mending::near; }
   Index side(bool of_rows) const { return of_rows ? source_.rows() : source_.cols(); }
   double longer_side() const { return static_cast<double>(std::max(side(true), side(false))); }
 
@@ -101,7 +101,7 @@ class Check {
 
   /// For more odd entries. Beyond the operator's own scalars they are no exceptions.
   double room() const {
-    const double lines = rules_.mending == Mending::near ? 128 : 64;
+    const double lines = is_rough() ? 128 : 64;
     constexpr double copies = 4;
     const double most =
         std::min(std::max(lines * longer_side(), ratio(b_.parameter_count(), team_.size())),
@@ -118,7 +118,7 @@ class Check {
   }
 
   Index first_line_count() const {
-    Index count = usual_lines;
+    Index count = is_rough() ? 2 * fewest_lines : usual_lines;
     while (count > fewest_lines && !affords(4 * static_cast<double>(count) * longer_side()))
       count /= 2;
     return count;
@@ -127,10 +127,10 @@ class Check {
   /// A rough fit takes all the close entries that it can get. Another needs them where its error
   /// varies much from line to line.
   Index wide_count(const Energies& all) const {
-    constexpr double most = 320;         // On a line, the two lowest depths of distant blocks.
-    constexpr double usual_places = 80;  // For each row.
-    if (rules_.mending == Mending::near) {
-      const double entries = 0.8 * team_.sum(source_.entries_left()) / longer_side() - usual_places;
+    constexpr double most = 320;       // On a line, the two lowest depths of distant blocks.
+    constexpr double own_places = 20;  // For each row: the nearest of all in its tile.
+    if (is_rough()) {
+      const double entries = 0.9 * team_.sum(source_.entries_left()) / longer_side() - own_places;
       return static_cast<Index>(
           std::clamp(std::min(entries, -team_.largest(-room()) / longer_side()), 0.0, most));
     }
@@ -177,7 +177,8 @@ class Check {
       return std::sqrt((more + less / 2 + unmended) / energy(doubt));
     };
     // Most draws from a long tail fall below its mean, so the error has one standard error too.
-    return {error(1, 1), error(standard_errors, least_margin),
+    // But of a rough fit, the two energies rise and fall together.
+    return {error(is_rough() ? 0 : 1, 1), error(standard_errors, least_margin),
             std::sqrt(energy(0) / source_.entry_count()) / source_.scale(), Evidence::random_lines};
   }
 
@@ -186,16 +187,15 @@ class Check {
     constexpr double least_entries_in_doubt = 0x1p28;
     constexpr double most_entries_in_doubt = 0x1p34;
     const double entries = source_.entry_count();
-    const bool is_rough = rules_.mending == Mending::near;
     // The ranks of so full a butterfly are near its samples' sizes, and its errors gather in a few
     // entries. It took as long to fit as all of them take to compare.
     const bool is_full =
         Stored::form(b_)->facts().is_chain && product_of(4, b_.parameter_count()) > entries;
-    if ((rules_.on_every_entry || entries <= most_entries_checked_whole || is_full) && !is_rough &&
-        affords(entries))
+    if ((rules_.on_every_entry || entries <= most_entries_checked_whole || is_full) &&
+        !is_rough() && affords(entries))
       return on_every_entry();
     const Sieve<Scalar> near = read_usual_places();
-    bool is_in_doubt = !is_rough && follow_surprises();
+    bool is_in_doubt = !is_rough() && follow_surprises();
     for (Index round = 1;; ++round) {
       const auto [estimate, unseen] = judge(drawn);
       const auto misfit = [&, &estimate = estimate](double unmended) {
@@ -208,7 +208,7 @@ class Check {
       is_in_doubt = is_in_doubt || unseen > gross * level_;
       const double wanted =
           std::max(8 * static_cast<double>(drawn.size()) * longer_side(), least_entries_in_doubt);
-      if (!is_in_doubt || !mends_ || is_rough || room() <= 0 || wanted > most_entries_in_doubt)
+      if (!is_in_doubt || !mends_ || is_rough() || room() <= 0 || wanted > most_entries_in_doubt)
         return mended(misfit);
       if (2 * wanted >= entries && affords(entries)) return on_every_entry();
       if (!affords(wanted)) throw OverBudget();
@@ -251,12 +251,12 @@ class Check {
       NearPlaces<Scalar> places(source_, reader_of_(b_), Stored::form(b_)->own_lines(true),
                                 rules_.trees, rules_.geometry, reach_, threshold(), context_);
       near = std::move(places.sieve());
-      unusual = places.unusual_rows(level_ / source_.entry_count());
+      if (!is_rough()) unusual = places.unusual_rows(level_ / source_.entry_count());
     }
     near.matrix = team_.sum(near.matrix);
     near.difference = team_.sum(near.difference);
     take_in(team_.concatenated(std::exchange(near.odd, {})), 1);
-    if (rules_.mending == Mending::near) return near;
+    if (is_rough()) return near;
     for (Indices& rows : unusual) read_some_of(true, team_.concatenated(std::move(rows)));
     for (const bool of_rows : {false, true}) {
       read_lines(of_rows, {0, side(of_rows) - 1});
@@ -397,7 +397,7 @@ class Check {
     }
     const Index known = length(found_);
     take_in(drawn);
-    if (length(found_) > known && rules_.mending != Mending::near) follow();
+    if (length(found_) > known && !is_rough()) follow();
     Energies estimate;
     double unseen = 0;
     for (const Line& line : drawn) {
@@ -406,7 +406,9 @@ class Check {
         if (votes_[0][entry.column] != odd_line && votes_[1][entry.row] != odd_line)
           by_chance += squared(entry.excess);
       }
-      estimate.matrix.add(line.weight * line.sieve.matrix);
+      // Of a rough fit they are no exceptions, and stand for much of the matrix.
+      estimate.matrix.add(line.weight *
+                          (line.sieve.matrix + (is_rough() ? matrix_energy(line.sieve.odd) : 0)));
       estimate.difference.add(line.weight * (line.sieve.difference + by_chance));
       unseen += line.weight * by_chance / static_cast<double>(drawn.size());
     }
@@ -417,14 +419,13 @@ class Check {
   Checked<Scalar> mended(FunctionRef<Misfit(double)> misfit) {
     Checked<Scalar> result{b_, misfit(excess_energy(found_)), false, {{}, reach_.support}};
     const Misfit best = misfit(0);
-    const bool is_rough = rules_.mending == Mending::near;
-    if (!mends_ || found_.empty() || (!is_rough && result.misfit.error_bound <= rules_.tolerance))
+    if (!mends_ || found_.empty() || (!is_rough() && result.misfit.error_bound <= rules_.tolerance))
       return result;
     for (const OddEntry<Field>& entry : found_) {
       for (const bool of_rows : {false, true})
         result.lessons.odd_lines[of_rows].push_back(entry.line(of_rows));
     }
-    if (!is_rough && best.error_bound > rules_.tolerance) return result;
+    if (!is_rough() && best.error_bound > rules_.tolerance) return result;
     // The least of them stay, up to a part of what the tolerance has to spare.
     const double energy = squared(best.typical_entry * source_.scale()) * source_.entry_count();
     const double spare = (squared(rules_.tolerance) - squared(best.error_bound)) * energy / 4;

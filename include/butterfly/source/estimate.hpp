@@ -207,12 +207,13 @@ class WholeLines {
              const Tracker& tracker = {}) {
     constexpr int usual_passes = 4;   // Three guided ones home in on a peak from both sides.
     constexpr Index most_extra = 96;  // With the usual lines, a quarter of what a sweep reads.
+    constexpr Index spared = 64;      // Rows and columns, for the rest of the check.
     Lines lines;
-    for (int pass = 0; pass < usual_passes ||
-                       (b_ != nullptr && length(lines) < count + std::min(most_extra, 3 * count) &&
-                        team_.all(source_.entries_left() >
-                                  2 * product_of(count, source_.rows() + source_.cols())) &&
-                        is_in_doubt(lines, profiles_[pass % 2]));
+    for (int pass = 0;
+         pass < usual_passes ||
+         (b_ != nullptr && length(lines) < count + std::min(most_extra, 3 * count) &&
+          team_.all(source_.entries_left() > product_of(spared, source_.rows() + source_.cols())) &&
+          is_in_doubt(lines, profiles_[pass % 2]));
          ++pass) {
       tracker.report();
       const Profile& profile = profiles_[pass % 2];

@@ -32,6 +32,8 @@ namespace butterfly::detail {
 struct Neighbourhood {
   double support = 0;  ///< Its radius, if the kernel has a compact one.
   Index wide = 0;      ///< So many more around each tile.
+  /// For a rough fit: just those and each row's two nearest, so that their number is known.
+  bool is_wide_alone = false;
 };
 
 template <class Scalar>
@@ -49,10 +51,12 @@ class NearPlaces {
         places_{inverse_order(trees.rows), inverse_order(trees.cols)},
         reader_(std::move(reader)),
         context_(context),
+
         sieve_{threshold},
         rows_(std::move(rows)) {
     std::sort(rows_.begin(), rows_.end());
-    read_in_batches(centres_[0], usual_batch, [&](Span span) { return band(span); });
+    if (!reach.is_wide_alone)
+      read_in_batches(centres_[0], usual_batch, [&](Span span) { return band(span); });
     sieve_.matrix = 0;  // The two senses of the diagonal may be one, and this must not overstate.
     std::sort(rows_.begin(), rows_.end(),
               [&](Index a, Index b) { return places_.rows[a] < places_.rows[b]; });
@@ -67,8 +71,9 @@ class NearPlaces {
           std::vector<const double*> points;
           for (const Index i : tile.block.rows) {
             if (balls) points.push_back((*geometry.rows)[i]);
-            const Indices nearest = balls ? balls->nearest(points.back(), neighbours)
-                                          : across_the_trees(i, narrow_reach);
+            const Indices nearest =
+                balls ? balls->nearest(points.back(), reach.is_wide_alone ? 2 : neighbours)
+                      : across_the_trees(i, reach.is_wide_alone ? 0 : narrow_reach);
             places.insert(places.end(), nearest.begin(), nearest.end());
             tile.centres.push_back(trees.cols[nearest[0]]);
           }
