@@ -171,3 +171,14 @@ class ResultsTest(CommandTest):
         for scale in [1e60, 1e-60]:
             np.save("a.npy", scale * self.matrix)
             self.refuse("butterfly a.npy --single", "for --single it must be between")
+
+    def test_with_no_options_only_noise_is_dropped_and_the_file_knows_its_error(self):
+        rounded = (shuffled(np.fft.fft(np.eye(64))) / 8).round(3)
+        for matrix, is_noisy, most in [(dct(64), False, 1e-6), (rounded, True, 1e-2)]:
+            np.save("a.npy", matrix)
+            found = json.loads(self.succeed("a.npy", "--json", "-o", "b.bfly", "--export", "out"))
+            self.assertEqual(found["noise_was_dropped"], is_noisy)
+            self.assertLess(distance(multiplied_out(Path("out")), matrix), most)
+            described = json.loads(self.succeed("info", "b.bfly", "--json"))
+            self.assertEqual(described["relative_error"], found["relative_error"])
+        self.assertIn(f"error:     {found['relative_error']:.3g}", self.succeed("info", "b.bfly"))

@@ -2,6 +2,7 @@
 
 import os
 import pty
+import re
 import subprocess
 
 import numpy as np
@@ -68,3 +69,13 @@ class SolveTest(CommandTest):
             arguments, stdout=subprocess.DEVNULL, stderr=terminal, check=True, timeout=PATIENCE
         )
         self.assertIn(b"% preparing", os.read(screen, 4096))
+
+    def test_an_operator_too_rough_for_its_system_names_the_tolerance_that_does(self):
+        times = np.linspace(0, 1, 300)
+        matrix = np.exp(-25 * np.subtract.outer(times, times) ** 2) + 1e-5 * np.eye(300)
+        x = np.random.default_rng(0).normal(size=(300, 1))
+        self.save(matrix, matrix @ x, "--tolerance", "1e-6")
+        self.refuse("butterfly apply m.bfly b.npy --solve -o x.npy", "again with --tolerance")
+        advice = run("apply", "m.bfly", "b.npy", "--solve").stderr
+        self.save(matrix, matrix @ x, *re.search(r"--tolerance [^,]*", advice)[0].split())
+        self.assertLess(distance(self.solved(), x), 0.01)

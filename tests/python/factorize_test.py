@@ -32,7 +32,7 @@ def test_options_reach_the_library():
     assert max(level.largest_rank for level in capped.level_reports) == 2
     assert bf.factorize(normal((64, 64)), max_seconds=0).ran_out_of_time
     first, again, other = (
-        bf.factorize(normal((32, 32)), seed=seed) for seed in (1, np.int64(1), 2)
+        bf.factorize(normal((32, 32)), rank=1, seed=seed) for seed in (1, np.int64(1), 2)
     )
     assert first.relative_error == again.relative_error != other.relative_error
 
@@ -142,3 +142,38 @@ def test_an_exception_from_fill_arrives_with_its_traceback(concurrent):
 def test_a_bad_function_is_named(shape, fill, dtype, error, words):
     with pytest.raises(error, match=words):
         bf.factorize_entries(shape, fill, dtype)
+
+
+def test_with_no_options_only_noise_is_dropped():
+    a = kronecker(float, [2] * 7)
+    assert bf.factorize(a + 1e-3 * normal(a.shape)).noise_was_dropped
+    smooth = wave(np.arange(128), np.arange(128))
+    result = bf.factorize(smooth)
+    assert not result.noise_was_dropped and result.tolerance == 1e-6
+    assert distance(result.matrix.to_dense(), smooth) <= 1e-6
+    assert pickle.loads(pickle.dumps(result.matrix.H)).relative_error() == result.relative_error
+
+
+def test_a_tolerance_out_of_reach_raises_unless_there_is_a_cap():
+    def fill(rows, cols):
+        return np.sin(np.outer(rows + 0.5, cols + 0.5) ** 1.5)
+
+    memory = {"max_bytes": 2**25}
+    with pytest.raises(bf.ToleranceError, match=r"^factorize_entries: .* sampling\.max_bytes"):
+        bf.factorize_entries((9000, 9000), fill, tolerance=1e-3, sampling=memory)
+    capped = bf.factorize_entries(
+        (9000, 9000), fill, tolerance=1e-3, sampling=memory | {"max_entries": 10**6}
+    )
+    assert capped.status == "budget_exhausted"
+
+
+def test_a_check_of_every_entry_finds_a_single_wrong_one():
+    times = np.linspace(0, 1, 3000)
+    a = np.exp(-25 * np.subtract.outer(times, times) ** 2)
+    a[2345, 678] += 1
+    result = bf.factorize_entries(
+        a.shape, lambda r, c: a[np.ix_(r, c)], tolerance=1e-6, sampling={"check_every_entry": True}
+    )
+    assert not result.error_is_estimate
+    assert distance(result.matrix.to_dense(), a) == pytest.approx(result.relative_error, rel=1e-3)
+    assert result.relative_error <= 1e-6

@@ -44,3 +44,12 @@ def test_bad_arguments_are_named():
     ]:
         with pytest.raises(error, match=words):
             use()
+
+
+def test_an_operator_too_rough_for_its_system_does_not_converge():
+    times, x = np.linspace(0, 1, 300), normal(300)
+    a = np.exp(-25 * np.subtract.outer(times, times) ** 2) + 1e-5 * np.eye(300)
+    for tolerance in (1e-6, 1e-12):
+        solution = bf.Solver(bf.factorize(a, tolerance=tolerance).matrix).solve(a @ x)
+        assert solution.converged == (tolerance == 1e-12)
+        assert solution.error_estimate >= distance(solution.x, x) / 3

@@ -6,7 +6,8 @@
 // 2. A small matrix is then compared on every entry, and its error is exact. Of a large one, read
 //    the places where matrices have their exceptions: around the diagonal (near_places.hpp), the
 //    first and the last lines, and the rows whose diagonal entry is unusual.
-// 3. Follow each odd entry along its row and its column, for as long as that finds others.
+// 3. Follow each odd entry along its row and its column, for as long as that finds others. If that
+//    does not end, compare every entry.
 // 4. An odd entry that only chance has met, in step 1 or during the fit, stands for many unseen.
 //    Then draw far more lines, up to all.
 // 5. The odd entries make a sparse term, unless the tolerance is met without them.
@@ -199,7 +200,9 @@ class Check {
     for (Index round = 1;; ++round) {
       const auto [estimate, unseen] = judge(drawn);
       const auto misfit = [&, &estimate = estimate](double unmended) {
-        Misfit own = misfit_from(estimate, near, unmended);
+        Sieve<Scalar> known = near;
+        known.difference = std::max(near.difference, bulk_followed_[0] + bulk_followed_[1]);
+        Misfit own = misfit_from(estimate, known, unmended);
         own.evidence = Evidence::usual_places;
         return own;
       };
@@ -208,8 +211,13 @@ class Check {
       is_in_doubt = is_in_doubt || unseen > gross * level_;
       const double wanted =
           std::max(8 * static_cast<double>(drawn.size()) * longer_side(), least_entries_in_doubt);
-      if (!is_in_doubt || !mends_ || is_rough() || room() <= 0 || wanted > most_entries_in_doubt)
-        return mended(misfit);
+      if (!mends_ || is_rough()) return mended(misfit);
+      // What is left to follow lies in a few lines, which drawn ones would miss.
+      if (is_cut_short_ && misfit(0).error_bound <= rules_.tolerance) {
+        if (!affords(entries)) throw OverBudget();
+        return on_every_entry();
+      }
+      if (!is_in_doubt || room() <= 0 || wanted > most_entries_in_doubt) return mended(misfit);
       if (2 * wanted >= entries && affords(entries)) return on_every_entry();
       if (!affords(wanted)) throw OverBudget();
       drawn = lines_.draw(saturated(wanted / longer_side() / 4) * 4, threshold(), room(),
@@ -245,43 +253,63 @@ class Check {
   /// Returns the bulk around the diagonal.
   Sieve<Scalar> read_usual_places() {
     for (const bool of_rows : {false, true}) votes_[of_rows].assign(side(of_rows), 0);
-    std::array<Indices, 2> unusual;
+    std::vector<std::array<Indices, 2>> unusual;
+
     Sieve<Scalar> near{};
     {
       NearPlaces<Scalar> places(source_, reader_of_(b_), Stored::form(b_)->own_lines(true),
                                 rules_.trees, rules_.geometry, reach_, threshold(), context_);
+      // No sample stands for such a point, so a fit errs most between two of them.
+      const auto loneliest = [&](bool of_rows) {
+        const Indices lines = isolated_lines(of_rows, 2);
+        const Index most = saturated(std::sqrt(usual_lines * longer_side()));
+        return Indices(lines.end() - std::min(most, length(lines)), lines.end());
+      };
+      places.read_between(loneliest(true), loneliest(false));
       near = std::move(places.sieve());
-      if (!is_rough()) unusual = places.unusual_rows(level_ / source_.entry_count());
+      if (!is_rough()) unusual = places.unusual(level_ / source_.entry_count());
     }
     near.matrix = team_.sum(near.matrix);
     near.difference = team_.sum(near.difference);
     take_in(team_.concatenated(std::exchange(near.odd, {})), 1);
     if (is_rough()) return near;
-    for (Indices& rows : unusual) read_some_of(true, team_.concatenated(std::move(rows)));
-    for (const bool of_rows : {false, true}) {
+    for (const bool of_rows : {true, false}) {
+      for (auto& lines : unusual)
+        read_some_of(of_rows, team_.concatenated(std::move(lines[of_rows])));
       read_lines(of_rows, {0, side(of_rows) - 1});
-      const auto& points = of_rows ? rules_.geometry.rows : rules_.geometry.cols;
-      if (!points) continue;
-      const auto distance = [&](Index i, Index k) {
-        return squared_distance((*points)[i], (*points)[k], points->dimension);
-      };
-      read_some_of(of_rows,
-                   unusual_lines(of_rows ? rules_.trees.rows : rules_.trees.cols, 0, distance));
+      read_some_of(of_rows, isolated_lines(of_rows, 10));
     }
     follow();
     return near;
   }
 
-  /// The last few, and some from all over the list. If they find something, the others get a vote.
+  /// The lines whose points stand so many times further apart than most, with the loneliest last.
+  Indices isolated_lines(bool of_rows, double times) const {
+    const auto& points = of_rows ? rules_.geometry.rows : rules_.geometry.cols;
+    if (!points || is_rough()) return {};
+    return unusual_lines(
+        of_rows ? rules_.trees.rows : rules_.trees.cols, 0,
+        [&](Index i, Index k) {
+          return squared_distance((*points)[i], (*points)[k], points->dimension);
+        },
+        squared(times));
+  }
+
+  /// The last few, and some from all over the list. If any of it has something odd, the others get
+  /// a vote, and the last ones most.
   void read_some_of(bool of_rows, const Indices& lines) {
     constexpr Index count = 4;
+    constexpr Index foremost = 32;
+    std::vector<float>& votes = votes_[of_rows];
+    double found = 0;
+    for (const Index line : lines) found = std::max<double>(found, votes[line]);
     Random random = context_.random.fork(-1);
     Indices some = stratified_sample(lines, {0, length(lines)}, count, random);
     some.insert(some.end(), lines.end() - std::min(count, length(lines)), lines.end());
-    const double found = read_lines(of_rows, std::move(some)) / level_;
-    for (const Index line : lines) {
-      if (found > fruitful && votes_[of_rows][line] >= 0)
-        votes_[of_rows][line] += static_cast<float>(std::min(1.0, found));
+    found += read_lines(of_rows, std::move(some)) / level_;
+    for (Index k = 0; k < length(lines) && found > fruitful; ++k) {
+      const double share = ratio(foremost, std::max(foremost, length(lines) - k));
+      if (votes[lines[k]] >= 0) votes[lines[k]] += static_cast<float>(share * std::min(1.0, found));
     }
   }
 
@@ -335,7 +363,9 @@ class Check {
     const auto is_read = [&](Index k) { return votes_[of_rows][k] < 0; };
     indices.erase(std::remove_if(indices.begin(), indices.end(), is_read), indices.end());
     followed_ += length(indices);
-    return take_in(lines_.read(of_rows, indices, threshold(), room()));
+    const Lines lines = lines_.read(of_rows, indices, threshold(), room());
+    for (const Line& line : lines) bulk_followed_[of_rows] += line.sieve.difference;
+    return take_in(lines);
   }
 
   /// Reads the lines with most votes, until none has any, or they stop finding more.
@@ -359,6 +389,7 @@ class Check {
       fruitless = read_lines(of_rows, indices) > fruitful * level_ ? 0 : fruitless + 1;
       if (fruitless >= patience) return;
     }
+    is_cut_short_ = true;
   }
 
   /// Returns whether one of the fit's surprises stands alone, so that others are likely unseen.
@@ -464,6 +495,9 @@ class Check {
   OddEntries<Field> found_;                  // Sorted.
   std::array<std::vector<float>, 2> votes_;  // For each column and each row, to be read whole.
   Index followed_ = 0;
+  std::array<double, 2>
+      bulk_followed_{};        // Of A - B, in the columns and the rows that were read whole.
+  bool is_cut_short_ = false;  // Whether following has ended while it still found more.
 };
 
 }  // namespace butterfly::detail

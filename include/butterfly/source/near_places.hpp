@@ -54,9 +54,12 @@ class NearPlaces {
 
         sieve_{threshold},
         rows_(std::move(rows)) {
+    for (std::vector<Mark>& marks : marks_) marks.resize(source.rows());
+    unforetold_ = {std::vector<float>(source.cols()), std::vector<float>(source.rows())};
     std::sort(rows_.begin(), rows_.end());
     if (!reach.is_wide_alone)
-      read_in_batches(centres_[0], usual_batch, [&](Span span) { return band(span); });
+      read_in_batches(length(rows_), &marks_[0], usual_batch,
+                      [&](Span span) { return band(span); });
     sieve_.matrix = 0;  // The two senses of the diagonal may be one, and this must not overstate.
     std::sort(rows_.begin(), rows_.end(),
               [&](Index a, Index b) { return places_.rows[a] < places_.rows[b]; });
@@ -64,8 +67,8 @@ class NearPlaces {
     if (geometry.is_one_space())
       balls.emplace(*geometry.cols, trees.cols, ceil_log2(source.cols() / tile_rows + 1));
     read_in_batches(
-        centres_[1], reach.support > 0 || reach.wide > 0 ? 4 * tile_rows : usual_batch,
-        [&](Span span) {
+        length(rows_), &marks_[1],
+        reach.support > 0 || reach.wide > 0 ? 4 * tile_rows : usual_batch, [&](Span span) {
           Tile tile{{rows_in(span), {}, {}}, {}};
           Indices places;
           std::vector<const double*> points;
@@ -77,7 +80,7 @@ class NearPlaces {
             places.insert(places.end(), nearest.begin(), nearest.end());
             tile.centres.push_back(trees.cols[nearest[0]]);
           }
-          if (reach.support > 0) balls->add_within(reach.support, points, places);
+          if (reach.support > 0) balls->add_within(overshoot * reach.support, points, places);
           if (reach.wide > 0) {
             const Index middle = span.count / 2;
             const Indices more = balls ? balls->nearest(points[middle], reach.wide)
@@ -91,17 +94,42 @@ class NearPlaces {
         });
   }
 
+  /// Collective. Compares those of the rows that this process has with all the columns.
+  void read_between(Indices rows, Indices cols) {
+    const auto in_tree = [&](Index a, Index b) { return places_.rows[a] < places_.rows[b]; };
+    const auto is_foreign = [&](Index i) {
+      return !std::binary_search(rows_.begin(), rows_.end(), i, in_tree);
+    };
+    rows.erase(std::remove_if(rows.begin(), rows.end(), is_foreign), rows.end());
+    std::sort(rows.begin(), rows.end(), in_tree);
+    std::sort(cols.begin(), cols.end());
+    read_in_batches(cols.empty() ? 0 : length(rows), nullptr, 4 * tile_rows, [&](Span span) {
+      const auto first = rows.begin() + span.first;
+      return std::vector{Tile{{{first, first + span.count}, cols, {}}, {}}};
+    });
+  }
+
   /// What this process has seen. An entry may be there twice.
   Sieve<Scalar>& sieve() { return sieve_; }
 
-  /// This process's rows whose diagonal entry, in either sense, is unlike those of their neighbours
-  /// by more than that energy.
-  std::array<Indices, 2> unusual_rows(double least) const {
-    const auto among = [&](const std::vector<Field>& values) {
-      return unusual_lines(rows_, least,
-                           [&](Index i, Index k) { return squared(values[i] - values[k]); });
-    };
-    return {among(centres_[0]), among(centres_[1])};
+  /// Lists of columns and rows that are unlike their neighbours by more than that energy: in the
+  /// diagonal entry of either sense, and in what could not be foretold.
+  std::vector<std::array<Indices, 2>> unusual(double least) const {
+    std::vector<std::array<Indices, 2>> lists;
+    for (const std::vector<Mark>& marks : marks_) {
+      auto& [cols, rows] = lists.emplace_back();
+      rows = unusual_lines(
+          rows_, least, [&](Index i, Index k) { return squared(marks[i].value - marks[k].value); });
+      for (const Index i : rows) cols.push_back(marks[i].column);
+    }
+    auto& unforetold = lists.emplace_back();
+    for (const bool of_rows : {false, true}) {
+      const std::vector<float>& sizes = unforetold_[of_rows];
+      unforetold[of_rows] = unusual_lines(
+          of_rows ? rows_ : trees_.cols, least,
+          [&](Index i, Index k) { return squared(std::max(0.0F, sizes[i] - sizes[k])); });
+    }
+    return lists;
   }
 
  private:
@@ -110,6 +138,11 @@ class NearPlaces {
   static constexpr Index neighbours = 9;  // On a grid in a plane, a point and all that touch it.
   static constexpr Index wide_reach = 8;  // On each side of the diagonal.
   static constexpr Index narrow_reach = 2;
+  /// A fit carries a kernel on beyond the edge of its support, up to the next line that it sampled.
+  static constexpr double overshoot = 1.125;
+  // The weights of a combination differ in size, so that two equal errors do not cancel.
+  static constexpr double least_weight = 0.5;
+  static constexpr double mean_square_weight = 13.0 / 12;
 
   struct Tile {
     /// Its columns rise. A scattered one has twice the lines: after its own, the next of each.
@@ -123,6 +156,12 @@ class NearPlaces {
       return std::lower_bound(block.cols.begin(), block.cols.begin() + width(), j) -
              block.cols.begin();
     }
+  };
+
+  /// A row's diagonal entry.
+  struct Mark {
+    Field value{};
+    Index column = 0;
   };
 
   /// The entries of one row of a tile that are yet to be compared.
@@ -183,11 +222,9 @@ class NearPlaces {
     return places;
   }
 
-  /// Notes each row's diagonal entry in `centres`.
-  void read_in_batches(std::vector<Field>& centres, Index batch,
+  /// Of n rows. Notes the entry at each centre of a tile in `marks`.
+  void read_in_batches(Index n, std::vector<Mark>* marks, Index batch,
                        FunctionRef<std::vector<Tile>(Span)> tiles_of) {
-    const Index n = length(rows_);
-    centres.resize(source_.rows());
     for (Index top = 0; source_.team().any(top < n); top += batch) {
       const Index count = std::clamp<Index>(n - top, 0, batch);
       std::vector<std::vector<Tile>> lists((count + tile_rows - 1) / tile_rows);
@@ -204,7 +241,8 @@ class NearPlaces {
           tile.is_scattered ? test_for_rank_one(tile, doubts) : together.push_back(&tile);
           for (Index i = 0; i < length(tile.centres); ++i) {
             const Index j = tile.column_of(tile.centres[i]);
-            if (j < tile.width()) centres[tile.block.rows[i]] = tile.block.entries(i, j);
+            if (j < tile.width())
+              (*marks)[tile.block.rows[i]] = {tile.block.entries(i, j), tile.block.cols[j]};
           }
         }
       }
@@ -213,7 +251,7 @@ class NearPlaces {
     }
   }
 
-  void test_for_rank_one(const Tile& tile, std::vector<Doubt>& doubts) const {
+  void test_for_rank_one(const Tile& tile, std::vector<Doubt>& doubts) {
     // Entries this far above the threshold matter only in such numbers that drawn lines meet them.
     constexpr double leniency = 64;
     const Matrix<Field>& a = tile.block.entries;
@@ -230,44 +268,59 @@ class NearPlaces {
                                  tile.block.cols[j] == tile.block.cols[width + j];
         if (is_own_next || !(squared(a(i, j) - foretold) <= leniency * sieve_.threshold))
           doubt.cols.push_back(j);
+        if (tile.block.cols[j] == tile.centres[i]) continue;
+        const auto size = static_cast<float>(std::sqrt(squared(a(i, j) - foretold)));
+        for (float* most :
+             {&unforetold_[0][tile.block.cols[j]], &unforetold_[1][tile.block.rows[i]]})
+          *most = std::max(*most, size);
       }
       if (!doubt.cols.empty()) doubts.push_back(std::move(doubt));
     }
   }
 
-  /// The tiles that pass go to the bulk.
-  void test_in_combination(const std::vector<const Tile*>& tiles, Random random,
-                           std::vector<Doubt>& doubts) {
-    // Of the weights. They differ in size, so that two equal errors do not cancel.
-    constexpr double least = 0.5;
-    constexpr double mean_square = 13.0 / 12;
+  /// For each column of each tile, the energy of a random combination of the rows of A - B.
+  std::vector<double> combined_rests(const std::vector<const Tile*>& tiles, Random& random) const {
     std::vector<RowSum<Scalar>> sums;
     for (const Tile* tile : tiles) {
       sums.push_back(
           {tile->block.rows, std::vector<double>(tile->block.rows.size()), tile->block.cols});
       for (double& weight : sums.back().weights)
-        weight = (least + random.uniform()) * (random.below(2) == 0 ? 1 : -1);
+        weight = (least_weight + random.uniform()) * (random.below(2) == 0 ? 1 : -1);
     }
     reader_(sums, context_.threads);
+    std::vector<double> rests;
     for (Index k = 0; k < length(sums); ++k) {
       const Matrix<Field>& entries = tiles[k]->block.entries;
-      Indices cols;
       for (Index j = 0; j < entries.cols(); ++j) {
         Field rest = Field(sums[k].values[j]) * source_.scale();
-        double energy = 0;
-        for (Index i = 0; i < entries.rows(); ++i) {
-          rest -= entries(i, j) * sums[k].weights[i];
-          energy += squared(entries(i, j));
-        }
-        if (squared(rest) > squared(least) * sieve_.threshold) {
-          cols.push_back(j);
-        } else {
-          sieve_.matrix += energy;
-          sieve_.difference += squared(rest) / mean_square;
-        }
+        for (Index i = 0; i < entries.rows(); ++i) rest -= entries(i, j) * sums[k].weights[i];
+        rests.push_back(squared(rest));
       }
-      for (Index i = 0; i < entries.rows() && !cols.empty(); ++i)
-        doubts.push_back({tiles[k], i, cols});
+    }
+    return rests;
+  }
+
+  /// The columns that pass go to the bulk.
+  void test_in_combination(const std::vector<const Tile*>& tiles, Random random,
+                           std::vector<Doubt>& doubts) {
+    const auto fails = [&](double rest) { return rest > squared(least_weight) * sieve_.threshold; };
+    const std::vector<double> rests = combined_rests(tiles, random);
+    // Among thousands of odd columns, the errors in some cancel. They do not do so twice.
+    const bool has_odd = source_.team().any(std::any_of(rests.begin(), rests.end(), fails));
+    const std::vector<double> again = has_odd ? combined_rests(tiles, random) : rests;
+    Index next = 0;
+    for (const Tile* tile : tiles) {
+      const Matrix<Field>& entries = tile->block.entries;
+      Indices cols;
+      for (Index j = 0; j < entries.cols(); ++j, ++next) {
+        if (fails(rests[next]) || fails(again[next])) {
+          cols.push_back(j);
+          continue;
+        }
+        for (Index i = 0; i < entries.rows(); ++i) sieve_.matrix += squared(entries(i, j));
+        sieve_.difference += rests[next] / mean_square_weight;
+      }
+      for (Index i = 0; i < entries.rows() && !cols.empty(); ++i) doubts.push_back({tile, i, cols});
     }
   }
 
@@ -293,8 +346,11 @@ class NearPlaces {
   EntryReader<Scalar> reader_;
   Context context_;
   Sieve<Scalar> sieve_;
-  Indices rows_;                               // In the end they are in the tree's order.
-  std::array<std::vector<Field>, 2> centres_;  // In both senses, by the user's index of the row.
+  Indices rows_;                            // In the end they are in the tree's order.
+  std::array<std::vector<Mark>, 2> marks_;  // In both senses, by the user's index of the row.
+  /// For each column and row, the most that a scattered band could not foretell. A fit that has
+  /// taken such an entry in may hold it exactly, and spread it along both lines.
+  std::array<std::vector<float>, 2> unforetold_;
 };
 
 }  // namespace butterfly::detail

@@ -13,11 +13,11 @@
 namespace butterfly::detail {
 
 /// Of `lines`, which are in the tree's order. unlikeness(i, j) is a squared distance between two of
-/// them, and counts only above `least`. The most unusual come last.
+/// them, and counts only above `least`, and `far_above` times the usual. The most unusual come
+/// last.
 inline Indices unusual_lines(const Indices& lines, double least,
-                             FunctionRef<double(Index, Index)> unlikeness) {
+                             FunctionRef<double(Index, Index)> unlikeness, double far_above = 100) {
   constexpr double usual_share = 0.9;
-  constexpr double far_above = 100;
   const Index n = length(lines);
   if (n == 0) return {};
   std::vector<double> jumps(n);

@@ -101,8 +101,8 @@ class Solver:
         start = None if guess is None else _checked_guess(guess, shape, dtype)
         work = partial(self._core_for(dtype).solve, _arrays.readable(b, dtype), start)
         is_large = self._matrix.bytes() * prod(shape[1:]) > _MOST_SMALL_BYTES
-        x, *figures = watched(work, self._progress, is_large)
-        return Solution(x.reshape(shape), *figures)
+        x, residual, iterations, converged, error = watched(work, self._progress, is_large)
+        return Solution(x.reshape(shape), residual, iterations, converged, error)
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle leaves out `progress`, and prepares anew when it is used."""
