@@ -26,6 +26,29 @@ void add_entries(const char* name, Kernel<Scalar> (*kernel)(Index), int bits,
       ->Iterations(1);
 }
 
+/// Noise that does not fit into memory: what it costs until the call throws.
+inline void add_refusal(int bits, std::optional<double> tolerance) {
+  const auto body = [=](benchmark::State& state) {
+    const Index n = Index{1} << bits;
+    const auto noise = noise_kernel(n);
+    double entries = 0;
+    const auto entry = [&](Index i, Index j) { return ++entries, noise(i, j); };
+    butterfly::Options options = on_threads(1);
+    options.tolerance = tolerance;
+    state.counters["bytes"] = peak_bytes_of([&] {
+      while (state.KeepRunning()) {
+        try {
+          (void)butterfly::factorize_entries<double>(n, n, entry, options);
+          state.SkipWithError("noise was accepted");
+        } catch (const butterfly::ToleranceError&) {
+          state.counters["entries"] = entries;
+        }
+      }
+    });
+  };
+  add(join("noise/unknown/", tolerance ? join(*tolerance) : "none", '/', bits), body)->Iterations(1);
+}
+
 inline void add_all_entries() {
   for (int bits = 10; bits <= 20; bits += 2) {
     add_entries("dft", dft_kernel, bits, {}, false, error_beside_fftw);
@@ -39,8 +62,8 @@ inline void add_all_entries() {
     add_entries(name, kernel, 16, 1e-6, true);
   }
   for (const bool known : {false, true}) add_entries("bessel", bessel_kernel, 14, 1e-6, known);
-  add_entries("noise", noise_kernel, 16);
-  add_entries("noise", noise_kernel, 16, 1e-3);
+  add_refusal(16, {});
+ add_refusal(16, 1e-3);
 }
 
 }  // namespace benchmarks

@@ -250,14 +250,16 @@ def entries(folder: Path) -> None:
         name, trees, tolerance, bits = key.split("/")
         n = 2 ** int(bits)
         if (n >= 2**15 and bits != "18") or name == "bessel":
-            errors = (run["error"], run["true_error"])
-            costs = (run["entries"] / n, run["scalars"] / n, run["seconds"], run["bytes"] / 2**20)
-            status = "ok" if run["ok"] > 0 else "gave up"
+            is_fit = "error" in run
+            errors = (run["error"], run["true_error"]) if is_fit else ("", "")
+            scalars = run["scalars"] / n if is_fit else ""
+            costs = (run["entries"] / n, scalars, run["seconds"], run["bytes"] / 2**20)
+            status = "throws" if not is_fit else "ok" if run["ok"] > 0 else "gave up"
             rows.append(
                 [
                     name,
                     trees,
-                    tolerance.replace("none", "rank one"),
+                    tolerance,
                     f"2^{bits}",
                     status,
                     *errors,
