@@ -46,7 +46,8 @@ inline void add_refusal(int bits, std::optional<double> tolerance) {
       }
     });
   };
-  add(join("noise/unknown/", tolerance ? join(*tolerance) : "none", '/', bits), body)->Iterations(1);
+  add(join("noise/unknown/", tolerance ? join(*tolerance) : "none", '/', bits), body)
+      ->Iterations(1);
 }
 
 inline void add_all_entries() {
@@ -63,7 +64,7 @@ inline void add_all_entries() {
   }
   for (const bool known : {false, true}) add_entries("bessel", bessel_kernel, 14, 1e-6, known);
   add_refusal(16, {});
- add_refusal(16, 1e-3);
+  add_refusal(16, 1e-3);
 }
 
 }  // namespace benchmarks
