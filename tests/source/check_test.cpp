@@ -56,6 +56,12 @@ TEST_CASE("a few odd places are found, and mended for few bytes", "[check]") {
 
 TEST_CASE("ok holds over kernels, flaws, point sets and sizes", "[check]") { sweep(0, 6, 3200); }
 
+TEST_CASE("ok holds where a fit errs in few entries, away from the flaw", "[check]") {
+  // The edge of a support, a batch with a long trail, and a band that the fit has taken in.
+  for (const std::uint64_t seed : {10, 114, 319}) sweep(seed, 1, 9000);
+  sweep(582, 1, 9000);  // Between the points of a thin background.
+}
+
 // It takes minutes: ./tests/run.sh, and then build/tests/bin/butterfly_tests "[sweep]".
 TEST_CASE("ok holds over many more of them", "[.][sweep]") { sweep(6, 240, 9000); }
 

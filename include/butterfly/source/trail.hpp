@@ -57,15 +57,15 @@ class Trail {
     constexpr Index count = 4;
     constexpr Index foremost = 32;
     std::vector<float>& votes = votes_[of_rows];
-    double found = 0;
-    for (const Index line : lines) found = std::max<double>(found, votes[line]);
+    double vote = 0;
+    for (const Index line : lines) vote = std::max<double>(vote, votes[line]);
     Random random = context_.random.fork(-1);
     Indices some = stratified_sample(lines, {0, length(lines)}, count, random);
     some.insert(some.end(), lines.end() - std::min(count, length(lines)), lines.end());
-    found += read_lines(of_rows, std::move(some)) / level;
-    for (Index k = 0; k < length(lines) && found > fruitful; ++k) {
+    vote += read_lines(of_rows, std::move(some)) / level;
+    for (Index k = 0; k < length(lines) && vote > fruitful; ++k) {
       const double share = ratio(foremost, std::max(foremost, length(lines) - k));
-      if (votes[lines[k]] >= 0) votes[lines[k]] += static_cast<float>(share * std::min(1.0, found));
+      if (votes[lines[k]] >= 0) votes[lines[k]] += static_cast<float>(share * std::min(1.0, vote));
     }
   }
 
