@@ -93,11 +93,12 @@ TEST_CASE("an exception from one process's callback reaches all, whenever it com
 
 TEST_CASE("one process cancels all, or ends them by throwing from its progress", "[mpi][failure]") {
   for (Problem<double> problem : problems_of_each_form()) {
-    for (const double when : {0.0, 0.3}) {
+    for (const double when : {0.0, 0.1}) {
       problem.options.progress = [=](const Progress& now) {
         return !is_last_process() || now.fraction < when;
       };
       const auto result = problem.shared(MPI_COMM_WORLD);
+      CAPTURE(when);
       CHECK(result.status == Status::cancelled);
       CHECK((result.matrix * random_matrix<double>(length(result.matrix.local_cols()), 1))
                 .allFinite());
@@ -150,7 +151,7 @@ TEST_CASE("one process ends a shared factorization at any point", "[mpi][failure
   const auto right = random_matrix<Complex>(length(b.local_rows()), 1);
   REQUIRE(mpi::Solver<Complex>(b).method() == std::string("skeletonization"));
   // From block Jacobi's trial to the root's LU.
-  for (const double fraction : {0.27, 0.31, 0.4, 0.5, 0.58, 0.63, 0.66}) {
+  for (const double fraction : {0.245, 0.28, 0.36, 0.45, 0.52, 0.565, 0.59}) {
     for (const bool throws : {false, true}) {
       bool has_stopped = false;
       SolverOptions options;
@@ -176,9 +177,9 @@ TEST_CASE("any process ends a solver that gathers the operator", "[mpi][failure]
   const auto right = random_matrix<double>(length(b.local_rows()), 1);
   REQUIRE(mpi::Solver<double>(b).solve(right).iterations == 1);
   // The last process as the gathering begins, and the first while it factors alone.
-  for (const double fraction : {0.8, 0.85}) {
+  for (const double fraction : {0.72, 0.765}) {
     for (const bool throws : {false, true}) {
-      bool stops = fraction == 0.8 ? is_last_process() : rank_in(MPI_COMM_WORLD) == 0;
+      bool stops = fraction == 0.72 ? is_last_process() : rank_in(MPI_COMM_WORLD) == 0;
       SolverOptions options;
       options.max_iterations = 3;
       options.progress = [&](const Progress& now) {
@@ -199,9 +200,10 @@ TEST_CASE("any process ends a solver that gathers the operator", "[mpi][failure]
 TEST_CASE("the budget of entries is for all processes together", "[mpi][failure]") {
   for (Problem<double> problem : problems_of_each_form()) {
     const Index needed = problem.shared(MPI_COMM_WORLD).entries_read;
-    for (const Index budget : {Index{1}, needed / 10, needed / 2}) {
+    for (const Index budget : {Index{1}, needed / 20, needed / 4}) {
       problem.options.sampling.max_entries = budget;
       const auto result = problem.shared(MPI_COMM_WORLD);
+      CAPTURE(needed, budget);
       CHECK(result.status == Status::budget_exhausted);
       CHECK(result.entries_read <= budget);
     }

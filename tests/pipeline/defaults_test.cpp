@@ -78,7 +78,7 @@ TEST_CASE("the rounding of a text file is noise", "[defaults]") {
       CAPTURE(format, family);
       const auto result =
           factorize(printed(gallery::instance<Complex>(family, 128).matrix, format));
-      CHECK((result.noise_was_dropped && result.matrix.parameter_count() == 2 * 128 * 7));
+      CHECK((result.noise_was_dropped && result.matrix.parameter_count() == Index{2} * 128 * 7));
     }
   }
 }
@@ -96,6 +96,6 @@ TEST_CASE("a rank of one, or a search for that model, gives it whatever its erro
   all[2].method = Method::nested;
   for (const Options& options : all) {
     const auto result = factorize(a, options);
-    CHECK((result.relative_error > 0.1 && result.matrix.parameter_count() == 2 * 16 * 4));
+    CHECK((result.relative_error > 0.1 && result.matrix.parameter_count() == Index{2} * 16 * 4));
   }
 }

@@ -38,7 +38,7 @@ TEMPLATE_LIST_TEST_CASE("a matrix that only just fits is read in tiles", "[toler
                                         patternless(j, i));
   };
   Options options = asking_for(1e-4);
-  options.sampling.max_bytes = 3 * 700 * 450 * Index{sizeof(detail::Wide<TestType>)};
+  options.sampling.max_bytes = Index{sizeof(detail::Wide<TestType>)} * 3 * 700 * 450;
   const auto result = factorize_entries<TestType>(700, 450, entry, options);
   check_truth(result, error_against(entry, result.matrix) - rounding<TestType>, 1e-4);
   CHECK_FALSE(result.error_is_estimate);

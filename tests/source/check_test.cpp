@@ -116,11 +116,11 @@ TEMPLATE_LIST_TEST_CASE("single entries of each form are those of its dense matr
         factorize(chain.matrix, chain.row_tree, chain.column_tree, capped).matrix}) {
     CAPTURE(b.rows());
     Random random(0);
-    std::vector<detail::RowSum<TestType>> sums;
-    for (int k = 0; k < 20; ++k) {
-      sums.push_back({{random.below(b.rows()), random.below(b.rows())},
-                      {1, -0.5},
-                      detail::stratified_indices(b.cols(), 7, random)});
+    std::vector<detail::RowSum<TestType>> sums(20);
+    for (auto& sum : sums) {
+      sum = {{random.below(b.rows()), random.below(b.rows())},
+             {1, -0.5},
+             detail::stratified_indices(b.cols(), 7, random)};
     }
     detail::entry_reader (*detail::Stored::form(b))(sums, 2);
     const Matrix<TestType> a = b.to_dense();

@@ -154,6 +154,10 @@ class PreparedSolver {
       found.error_estimate = size > 0          ? std::hypot(of_operator, of_solve) / size
                              : found.converged ? 0
                                                : 1;
+      // An x so far off says nothing of the size of x*, which is usually that of the scaled b.
+      constexpr double far_off = 0.5;
+      if (found.error_estimate > far_off)
+        found.error_estimate = std::max(found.error_estimate, size / system_.norm(b));
       if (std::isnan(found.error_estimate))
         found.error_estimate = std::numeric_limits<double>::infinity();
       if (has_tolerance_ || !(found.reached <= iteration.tolerance) || found.reached == 0 ||

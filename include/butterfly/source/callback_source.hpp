@@ -43,7 +43,7 @@ class CallbackSource : public MatrixSource<Scalar> {
   Checked<Scalar> check(ButterflyMatrix<Scalar> b, const CheckRules& rules,
                         const Context& context) const override {
     constexpr Index path_bytes = 128;  // For each row and column, to find single entries.
-    const double bytes = static_cast<double>(b.bytes());
+    const auto bytes = static_cast<double>(b.bytes());
     const double needed =
         bytes + std::min(bytes / 4, product_of(path_bytes, this->rows() + this->cols()));
     if (this->team().any(!this->has_room_for(needed / this->team().size()))) throw OverBudget();

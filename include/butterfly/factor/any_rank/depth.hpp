@@ -50,6 +50,7 @@ DepthChoice cheapest_depth(const Team& team, const EntrySource<Field>& source, c
                            NodeSpans node, int deepest, Leeway leeway, DepthRule rule,
                            Random& random) {
   const Index side = rule.side;
+  const auto full = static_cast<double>(side);
   constexpr double past_the_least = 1.3;  // Beyond the scatter of a forecast.
   DepthChoice best{deepest, leeway.energy / (deepest + 1), {}};
   double least = std::numeric_limits<double>::infinity();
@@ -67,7 +68,7 @@ DepthChoice cheapest_depth(const Team& team, const EntrySource<Field>& source, c
     for (Index probe = 0; probe < rule.probes; ++probe) {
       block.rows = some(true, depth / 2);
       block.cols = some(false, depth - depth / 2);
-      if (turn++ % team.size() != team.rank() || highest == side) continue;
+      if (turn++ % team.size() != team.rank() || highest == full) continue;
       source.read(block);
       const auto count = static_cast<double>(std::max<Index>(1, block.entries.size()));
       double energy = 0;
@@ -82,7 +83,7 @@ DepthChoice cheapest_depth(const Team& team, const EntrySource<Field>& source, c
     k = team.sum(k);
     highest = team.largest(highest);
     mean_square = team.sum(mean_square);
-    if (highest == side) return best;
+    if (highest == full) return best;
     // Larger blocks must win even at their highest rank, since a few probes may be lucky.
     const double storage =
         storage_of(length(trees.rows), length(trees.cols), depth, depth == deepest ? k : highest);
