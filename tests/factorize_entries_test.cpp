@@ -28,12 +28,6 @@ double checked_error(const Factorization<Scalar>& result, const Matrix<Scalar>& 
   return error;
 }
 
-Options sampling_within(double tolerance) {
-  Options options;
-  options.tolerance = tolerance;
-  return options;
-}
-
 double noise_entry(Index i, Index j) { return Random(i << 20 | j).uniform() - 0.5; }
 
 }  // namespace
@@ -78,10 +72,10 @@ TEMPLATE_LIST_TEST_CASE("known trees meet a tolerance or a rank on any shape", "
   const ClusterTree rows = ClusterTree::natural(a.rows());
   const ClusterTree cols = ClusterTree::natural(a.cols());
   const double tolerance = sizeof(RealOf<TestType>) == 4 ? 1e-3 : 1e-9;
-  const auto result = from_entries(a, rows, cols, sampling_within(tolerance));
+  const auto result = from_entries(a, rows, cols, asking_for(tolerance));
   CHECK(checked_error(result, a) <= tolerance);
   CHECK((result.status == Status::ok && result.structure_found));
-  Options capped = sampling_within(1e-5);
+  Options capped = asking_for(1e-5);
   capped.rank = 2;
   capped.sampling.max_bytes = 8 * a.size();  // No room to read it whole.
   const auto rough = from_entries(a, rows, cols, capped);
@@ -94,9 +88,9 @@ TEST_CASE("a shuffled smooth kernel is stored nearly as well as in its natural o
   for (const char* family : {"helmholtz", "fourier_integral"}) {
     CAPTURE(family);
     const auto [a, rows, cols] = gallery::instance<Complex>(family, 1200);
-    const auto found = from_entries(a, sampling_within(1e-3));
+    const auto found = from_entries(a, asking_for(1e-3));
     CHECK(checked_error(found, a) <= 1e-3);
-    const auto known = from_entries(a, rows, cols, sampling_within(1e-3));
+    const auto known = from_entries(a, rows, cols, asking_for(1e-3));
     CHECK(detail::ratio(found.matrix.parameter_count(), known.matrix.parameter_count()) < 1.2);
   }
 }
@@ -113,11 +107,11 @@ TEST_CASE("a low rank on points in a plane takes few entries", "[entries]") {
 TEST_CASE("small and zero matrices work from entries", "[entries]") {
   for (const auto& [rows, cols] : {std::pair{1, 1}, {2, 2}, {3, 50}, {16, 16}}) {
     const auto a = random_matrix<double>(rows, cols);
-    CHECK(checked_error(from_entries(a, sampling_within(0.1)), a) <= 0.1);
+    CHECK(checked_error(from_entries(a, asking_for(0.1)), a) <= 0.1);
   }
   for (const Index n : {1100, 2048}) {
     const auto zero = factorize_entries<double>(
-        n, n, [](Index, Index) { return 0; }, sampling_within(0.1));
+        n, n, [](Index, Index) { return 0; }, asking_for(0.1));
     CHECK((zero.status == Status::ok && zero.relative_error == 0));
     CHECK((zero.matrix * random_matrix<double>(n, 1)).isZero(0));
   }
@@ -126,7 +120,7 @@ TEST_CASE("small and zero matrices work from entries", "[entries]") {
 TEST_CASE("random entries exhaust a cap, which is never exceeded", "[entries]") {
   const Index n = 8192;
   for (const Index cap : {Index{5000}, 20 * n, 2000 * n}) {
-    for (Options options : {Options(), rank_one(), sampling_within(1e-3)}) {
+    for (Options options : {Options(), rank_one(), asking_for(1e-3)}) {
       CAPTURE(cap, options.rank.has_value(), options.tolerance.has_value());
       options.sampling.max_entries = cap;
       const auto result = factorize_entries<double>(n, n, noise_entry, options);
@@ -140,7 +134,7 @@ TEST_CASE("random entries exhaust a cap, which is never exceeded", "[entries]") 
   // With no cap they come back dense, which is still no structure.
   const auto tree = ClusterTree::natural(1100);
   const auto dense =
-      factorize_entries<double>(1100, 1100, noise_entry, tree, tree, sampling_within(1e-3));
+      factorize_entries<double>(1100, 1100, noise_entry, tree, tree, asking_for(1e-3));
   CHECK((dense.status == Status::ok && dense.relative_error <= 1e-3 && !dense.structure_found));
 }
 
@@ -196,7 +190,7 @@ TEST_CASE("samples that are all zero are no success", "[entries]") {
   CHECK((whole.status == Status::ok && !whole.samples_were_zero));
   CHECK(whole.matrix.to_dense()(700, 333) == 5);
 
-  Options options = sampling_within(1e-3);
+  Options options = asking_for(1e-3);
   const auto large = factorize_entries<double>(6000, 6000, one_entry, options);
   CHECK((large.status == Status::ok && large.matrix.parameter_count() == 1));
   CHECK((large.matrix * Eigen::VectorXd::Ones(6000))[700] == 5);

@@ -170,7 +170,7 @@ struct BUTTERFLY_DETAIL_ALIGNMENT_TAG Factorization {
         (status == Status::tolerance_not_met && entries_read > 0 && level_reports.empty())) {
       return tolerance || samples_were_zero
                  ? "raise sampling.max_entries and max_bytes, unset any rank, and if you have not, "
-                   "give the trees, best from ClusterTree::from_points."
+                   "give the trees, best by from_points."
                  : "unset the rank to let it grow, give the trees, or raise "
                    "sampling.max_entries and max_bytes to let the matrix be read whole.";
     }

@@ -72,6 +72,16 @@ TEMPLATE_LIST_TEST_CASE("with no options, a noisy butterfly loses its noise, and
   }
 }
 
+TEST_CASE("with no options, a moderate rank and a sample covariance are no noise", "[defaults]") {
+  for (const Index rank : {10, 128}) {
+    const auto left = random_matrix<double>(64, rank, 1);
+    const Matrix<double> right =
+        (rank == 10 ? random_matrix<double>(64, rank, 2) : left).transpose();
+    const Matrix<double> a = left.lazyProduct(right);
+    check_is_faithful(factorize(a), a);
+  }
+}
+
 TEST_CASE("the rounding of a text file is noise", "[defaults]") {
   for (const char* format : {"%.2f", "%.4f", "%.3g"}) {
     for (const char* family : {"dft", "unitary"}) {
@@ -81,6 +91,7 @@ TEST_CASE("the rounding of a text file is noise", "[defaults]") {
       CHECK((result.noise_was_dropped && result.matrix.parameter_count() == Index{2} * 128 * 7));
     }
   }
+  CHECK(factorize(printed(gallery::instance<Complex>("dft", 64).matrix, "%.3f")).noise_was_dropped);
 }
 
 TEST_CASE("from entries, only an exact fit of rank one is the answer", "[defaults]") {

@@ -2,12 +2,6 @@
 
 namespace {
 
-Options asking_for(double tolerance) {
-  Options options;
-  options.tolerance = tolerance;
-  return options;
-}
-
 double patternless(Index i, Index j) { return Random(i << 24 | j).uniform() - 0.5; }
 
 }  // namespace

@@ -88,3 +88,24 @@ TEST_CASE("a mended hierarchical form keeps its preconditioners", "[solve]") {
     CHECK((found.converged && found.iterations < 30 && distance(found.x, x) < 1e-3));
   }
 }
+
+TEST_CASE("least squares does not converge where the fit has dropped singular values", "[solve]") {
+  for (const bool is_wide : {false, true}) {
+    for (const Index heavy : {5, 57}) {
+      CAPTURE(is_wide, heavy);
+      Matrix<double> a = random_matrix<double>(200, 60);
+      a.leftCols(heavy) *= 1e8;
+      // The solution of least norm lies in the range of the adjoint, whatever its scaling.
+      Matrix<double> x = random_matrix<double>(60, 1, 5);
+      if (is_wide) {
+        x = random_matrix<double>(200, 60).lazyProduct(x).eval();
+        a.transposeInPlace();
+      }
+      const auto found =
+          Solver<double>(factorize(a, asking_for(1e-6)).matrix).solve(a.lazyProduct(x).eval());
+      const double error = distance(found.x, x);
+      CHECK(found.error_estimate >= error / 3);
+      CHECK((!found.converged || error < 0.01));
+    }
+  }
+}

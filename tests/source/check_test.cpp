@@ -2,13 +2,6 @@
 
 namespace {
 
-Options checked_to(double tolerance, std::uint64_t seed = 0) {
-  Options options;
-  options.tolerance = tolerance;
-  options.seed = seed;
-  return options;
-}
-
 template <class Enum>
 Enum drawn_from(Enum last, Random& random) {
   return static_cast<Enum>(random.below(static_cast<Index>(last) + 1));
@@ -27,7 +20,7 @@ void sweep(std::uint64_t first_seed, std::uint64_t runs, Index largest) {
     const Entry entry = with_flaw(kernel_on(points, formula), flaw, n, seed);
     const ClusterTree tree = ClusterTree::from_points(points);
     const auto result =
-        factorize_entries<double>(n, n, entry, tree, tree, checked_to(tolerance, seed));
+        factorize_entries<double>(n, n, entry, tree, tree, asking_for(tolerance, seed));
     check_truth(result, error_against(entry, result.matrix), tolerance);
   }
 }
@@ -42,12 +35,12 @@ TEST_CASE("a few odd places are found, and mended for few bytes", "[check]") {
   for (const Formula formula : {Formula::gauss, Formula::log}) {
     const Entry clean = kernel_on(points, formula);
     const Index clean_bytes =
-        factorize_entries<double>(n, n, clean, tree, tree, checked_to(1e-6)).matrix.bytes();
+        factorize_entries<double>(n, n, clean, tree, tree, asking_for(1e-6)).matrix.bytes();
     for (const Flaw flaw :
          {Flaw::sensors, Flaw::fixed_rows, Flaw::batch, Flaw::band, Flaw::columns, Flaw::corner}) {
       CAPTURE(formula, flaw);
       const Entry entry = with_flaw(clean, flaw, n, 1);
-      const auto result = factorize_entries<double>(n, n, entry, tree, tree, checked_to(1e-6));
+      const auto result = factorize_entries<double>(n, n, entry, tree, tree, asking_for(1e-6));
       check_truth(result, error_against(entry, result.matrix), 1e-6);
       CHECK(result.matrix.bytes() < 1.3 * static_cast<double>(clean_bytes) + 100 * n);
     }
@@ -74,7 +67,7 @@ TEST_CASE("the error is exact for a small matrix, and for any on request", "[che
       return clean(i, j) + (i == 1234 && j == 321 ? 1 : 0);
     };
     const ClusterTree tree = ClusterTree::from_points(points);
-    Options options = checked_to(1e-6);
+    Options options = asking_for(1e-6);
     options.sampling.check_every_entry = n == least_sampled_side;
     const auto result = factorize_entries<double>(n, n, entry, tree, tree, options);
     CHECK((result.status == Status::ok && !result.error_is_estimate));
@@ -83,7 +76,7 @@ TEST_CASE("the error is exact for a small matrix, and for any on request", "[che
     for (Index k = 0; k < a.size(); ++k) a(k) = entry(k % n, k / n);
     CHECK(std::abs(distance(result.matrix.to_dense(), a) / result.relative_error - 1) < 1e-3);
   }
-  Options options = checked_to(1e-6);
+  Options options = asking_for(1e-6);
   options.sampling.check_every_entry = true;
   options.sampling.max_entries = 99;
   CHECK_REJECTS(factorize_entries<double>(
@@ -108,10 +101,10 @@ TEMPLATE_LIST_TEST_CASE("single entries of each form are those of its dense matr
   const auto network = gallery::instance<TestType>("gaussian", 64);
   const auto chain = gallery::shuffled(gallery::dct<TestType>(90));
   const auto tiling = gallery::shuffled(gallery::radix_product<TestType>({3, 4, 5}));
-  Options capped = checked_to(1e-3);
+  Options capped = asking_for(1e-3);
   capped.rank = 8;
   for (const ButterflyMatrix<TestType>& b :
-       {factorize(kernel.a, kernel.row_tree, kernel.column_tree, checked_to(1e-4)).matrix,
+       {factorize(kernel.a, kernel.row_tree, kernel.column_tree, asking_for(1e-4)).matrix,
         factorize(network.matrix).matrix, factorize(tiling.matrix).matrix,
         factorize(chain.matrix, chain.row_tree, chain.column_tree, capped).matrix}) {
     CAPTURE(b.rows());
@@ -129,4 +122,15 @@ TEMPLATE_LIST_TEST_CASE("single entries of each form are those of its dense matr
         CHECK(std::abs(a(rows[0], cols[j]) - 0.5 * a(rows[1], cols[j]) - values[j]) < 1e-12);
     }
   }
+}
+
+TEST_CASE("a short run of odd entries is followed from a line that is always read", "[check]") {
+  const Eigen::MatrixXd points = points_in(Layout::line, 4000, 1);
+  const Entry clean = kernel_on(points, Formula::gauss);
+  const auto entry = [&](Index i, Index j) {
+    return clean(i, j) + (i > 2490 && j == i + 1500 ? 1 : 0);
+  };
+  const auto result = factorize_entries<double>(2500, 4000, entry, ClusterTree::natural(2500),
+                                                ClusterTree::natural(4000), asking_for(1e-6));
+  check_truth(result, error_against(entry, result.matrix), 1e-6);
 }

@@ -43,6 +43,13 @@ using RowMajor = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic, Eigen::Ro
 template <class Scalar>
 inline constexpr double rounding = sizeof(RealOf<Scalar>) == 4 ? 1e-5 : 1e-13;
 
+inline butterfly::Options asking_for(double tolerance, std::uint64_t seed = 0) {
+  butterfly::Options options;
+  options.tolerance = tolerance;
+  options.seed = seed;
+  return options;
+}
+
 /// The paper's model, whatever its error.
 inline butterfly::Options rank_one() {
   butterfly::Options options;

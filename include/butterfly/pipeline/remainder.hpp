@@ -4,7 +4,9 @@
 // leaves is smooth too. So take some blocks of A - B, each spread over about sqrt(N) neighbouring
 // rows and columns of the trees. White noise gives them their share of the energy, and singular
 // values that are about as even as those of a Gaussian matrix. A kernel or another transform leaves
-// a few large ones, a diagonal leaves equal ones, and wrong entries leave most blocks empty.
+// a few large ones, a diagonal leaves equal ones, and wrong entries leave most blocks empty. One
+// large block shows a rank that is too high for the small ones. The noise of a sample covariance is
+// white, but it is what the user wants to solve with.
 //
 // Rounding to a few digits is noise too, but equal entries round alike, so it need not be white. It
 // shows in that the remainder fills the last digit that the entries keep, and nowhere exceeds it.
@@ -24,58 +26,86 @@ namespace butterfly::detail {
 /// Below it, no test tells noise from the rest of a kernel.
 inline constexpr Index least_side_with_noise = 64;
 
-/// `lost` is the scaled energy of A - B.
-template <class Scalar>
-bool is_white(Scaled<Scalar> a, const StoredForm<Scalar>& b, const Orders& trees, double lost,
-              Random random) {
-  constexpr Index largest_block = 16;
-  constexpr Index strips = 3;
-  constexpr Index blocks_per_strip = 8;
-  // Noisy butterflies stay within about half of these factors.
-  constexpr double most_concentration = 1.35;
-  constexpr double most_energy_ratio = 1.35;
-  // From stretch `number` of about sqrt(n).
-  const auto lines_of = [&](const Indices& order, Index number) {
-    const int depth = ceil_log2(length(order)) / 2;
-    return stratified_sample(order, node_span(length(order), depth, number), largest_block, random);
-  };
-  const auto stretches = [&](const Indices& order, Index count) {
-    return stratified_indices(power_of_two(ceil_log2(length(order)) / 2), count, random);
-  };
+/// Sums over blocks of a remainder, to compare with those of white noise.
+template <class Field>
+struct Moments {
   double energy = 0;
   double entries = 0;
-  double fourth_powers = 0;  // Of the singular values.
+  double fourth_powers = 0;  ///< Of the singular values.
   double expected = 0;
-  for (const Index strip : stretches(trees.cols, strips)) {
-    const Indices cols = lines_of(trees.cols, strip);
+
+  void add(const Columns<Field>& block, Index rows, Index cols) {
+    double own = 0;
+    for (Index j = 0; j < cols; ++j) {
+      for (Index k = 0; k <= j; ++k)
+        fourth_powers += (k < j ? 2 : 1) * squared(dot(block[j], block[k], block.padded()));
+      own += energy_of(block[j], block.padded());
+    }
+    const double area = product_of(rows, cols);
+    const auto sides = static_cast<double>(rows + cols);
+    expected += squared(own) * (is_complex<Field> ? sides / (area + 1) : (sides + 1) / (area + 2));
+    energy += own;
+    entries += area;
+  }
+
+  bool are_white(double mean_square) const {
+    constexpr double most = 1.35;  // Noisy butterflies stay within about half of this factor.
+    const auto is_near_one = [](double value) { return value < most && value * most > 1; };
+    return is_near_one(fourth_powers / expected) && is_near_one(energy / entries / mean_square);
+  }
+};
+
+/// `error` is relative to the typical entry.
+template <class Scalar>
+bool is_white(View<Scalar> a, const StoredForm<Scalar>& b, const Orders& trees, double error,
+              double typical_entry, Random random) {
+  constexpr Index small_side = 16;
+  constexpr Index strips = 3;
+  constexpr Index blocks_per_strip = 8;
+  const auto add = [&](Moments<Wide<Scalar>>& sums, const std::vector<Indices>& row_lists,
+                       const Indices& cols) {
     const std::vector<Scalar> fitted = b.lines(false, cols, 1);
-    for (const Index stretch : stretches(trees.rows, blocks_per_strip)) {
-      const Indices rows = lines_of(trees.rows, stretch);
+    for (const Indices& rows : row_lists) {
       const Columns<Wide<Scalar>> block(length(rows), length(cols));
-      double own = 0;
       for (Index j = 0; j < length(cols); ++j) {
         for (Index i = 0; i < length(rows); ++i)
-          block[j].set(i,
-                       Wide<Scalar>((a.view(rows[i], cols[j]) - fitted[j * a.view.rows + rows[i]]) *
-                                    a.scale));
-        for (Index k = 0; k <= j; ++k)
-          fourth_powers += (k < j ? 2 : 1) * squared(dot(block[j], block[k], block.padded()));
-        own += energy_of(block[j], block.padded());
+          block[j].set(
+              i, Wide<Scalar>(a(rows[i], cols[j]) - fitted[j * a.rows + rows[i]]) / typical_entry);
       }
-      const double area = product_of(length(rows), length(cols));
-      const auto sides = static_cast<double>(length(rows) + length(cols));
-      expected +=
-          squared(own) * (is_complex<Scalar> ? sides / (area + 1) : (sides + 1) / (area + 2));
-      energy += own;
-      entries += area;
+      sums.add(block, length(rows), length(cols));
     }
-  }
-  const auto is_within = [](double value, double factor) {
-    return value < factor && value * factor > 1;
   };
-  const double share = energy / entries * product_of(a.view.rows, a.view.cols) / lost;
-  return is_within(fourth_powers / expected, most_concentration) &&
-         is_within(share, most_energy_ratio);
+  // Each from one stretch of about sqrt(n).
+  const auto neighbours = [&](const Indices& order, Index count) {
+    const int depth = ceil_log2(length(order)) / 2;
+    std::vector<Indices> lists;
+    for (const Index stretch : stratified_indices(power_of_two(depth), count, random))
+      lists.push_back(
+          stratified_sample(order, node_span(length(order), depth, stretch), small_side, random));
+    return lists;
+  };
+  Moments<Wide<Scalar>> small;
+  for (const Indices& cols : neighbours(trees.cols, strips))
+    add(small, neighbours(trees.rows, blocks_per_strip), cols);
+  if (!small.are_white(squared(error))) return false;
+  const Index side = std::clamp<Index>(std::min(a.rows, a.cols) / 4, least_side_with_noise, 256);
+  Moments<Wide<Scalar>> large;
+  const Indices rows = stratified_indices(a.rows, side, random);
+  add(large, {rows}, stratified_indices(a.cols, side, random));
+  return large.are_white(squared(error));
+}
+
+/// Whether it is Hermitian with a positive diagonal, as far as the diagonal and one row show.
+template <class Scalar>
+bool may_be_a_covariance(View<Scalar> a, double noise) {
+  constexpr double even = 0.01;  // Of the noise, which is not symmetric.
+  if (a.rows != a.cols) return false;
+  for (Index k = 0; k < a.rows; ++k) {
+    if (std::real(a(k, k)) < 0 ||
+        largest_part(a(0, k) - Eigen::numext::conj(a(k, 0))) > even * noise)
+      return false;
+  }
+  return true;
 }
 
 /// The digits that the entries of a matrix keep: after the point, or else from the first on.
@@ -118,7 +148,7 @@ bool is_rounding(View<Scalar> a, const StoredForm<Scalar>& b, Digits digits) {
   // rounded entries adds a little. With significant digits, it carries some from large entries to
   // small.
   const double largest = digits.are_significant ? 12 : 1.25;
-  constexpr double least_mean = 0.12;
+  constexpr double least_mean = 0.05;
   const double most_mean = digits.are_significant ? 1.2 : 0.4;
   constexpr Index step = 16;
   const double fixed_unit = digits.unit(0);
@@ -147,11 +177,9 @@ bool leaves_noise(const MatrixSource<Scalar>& source, const ButterflyMatrix<Scal
                   const Orders& trees, double error, double typical_entry, const Random& random) {
   if (std::min(source.rows(), source.cols()) < least_side_with_noise) return false;
   const View<Scalar> a = *source.in_memory();
-  // The source's own scale would take a pass over all entries.
-  const auto scale =
-      static_cast<RealOf<Scalar>>(unit_scale(static_cast<RealOf<Scalar>>(typical_entry)));
-  const double lost = squared(error * typical_entry * scale) * source.entry_count();
-  if (is_white<Scalar>({a, scale}, *Stored::form(b), trees, lost, random)) return true;
+  if (!may_be_a_covariance(a, error * typical_entry) &&
+      is_white(a, *Stored::form(b), trees, error, typical_entry, random))
+    return true;
   for (const bool are_significant : {false, true}) {
     const std::optional<Digits> digits = digits_kept(a, are_significant, random);
     if (digits && is_rounding(a, *Stored::form(b), *digits)) return true;

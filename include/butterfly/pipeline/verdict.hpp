@@ -62,7 +62,8 @@ class StructureTest {
         tolerance_(goal_.tolerance.value_or(source_.exact_error())) {}
 
   Structure structure() const {
-    if (error_ >= 1) return Structure::none;
+    // Only a rough fit is mended and still misses.
+    if (error_ >= 1 || (result_.is_mended && error_ > tolerance_)) return Structure::none;
     const bool may_be_simple =
         error_ <= tolerance_ && (!goal_.tolerance || is_small(static_cast<double>(facts_.bytes)));
     if (result_.misfit.typical_entry == 0) {

@@ -7,6 +7,9 @@
 //
 // For least squares, B^-1 is the damped pseudo-inverse, and a residual r adds
 // (B^H B + damping^2)^-1 (A - B)^H r (Wedin, 1973). The same probes give that norm too.
+//
+// A fit may also drop small singular values altogether. x* then has a part in directions that B
+// takes for its null space, and x has none.
 #pragma once
 
 #include <algorithm>
@@ -87,6 +90,22 @@ double first_step(const System<Field>& system, bool is_least_squares,
   return system.norm(at.step);
 }
 
+/// The number of directions that solving for B z does not give back.
+template <class Field>
+double lost_directions(const System<Field>& system, int threads,
+                       FunctionRef<Outcome(const Vector<Field>&, Vector<Field>&, double)> solve) {
+  constexpr Index probes = 2;
+  double lost = 0;
+  for (Index k = 0; k < probes; ++k) {
+    const Vector<Field> z = system.gaussian(system.matrix.cols(), Random(4).fork(k));
+    Vector<Field> y = Vector<Field>::Zero(system.matrix.cols());
+    solve(system.times(z, false, threads), y, system.least_singular_value());
+    y -= z;
+    lost += squared(system.norm(y)) / probes;
+  }
+  return lost;
+}
+
 /// solve(g, y, tolerance) improves y.
 template <class Field>
 Sensitivity sensitivity_of(
@@ -126,10 +145,10 @@ Sensitivity sensitivity_of(
   const double entry_error = margin * error * std::sqrt(energy / (m * n));
   Sensitivity found{inverse_norm / std::sqrt(std::min(m, n)), probes.disagree(),
                     entry_error * inverse_norm};
+  const bool is_exact = error <= 8 * system.rounding;
   if (!is_least_squares) {
     // What a probe cannot solve for, x may lack. If the matrix is plainly singular, any x will do.
-    const bool is_singular =
-        error <= 8 * system.rounding && longest <= plain_iterations && found.gain < plain_gap;
+    const bool is_singular = is_exact && longest <= plain_iterations && found.gain < plain_gap;
     if (is_unsolved && !is_singular) found.per_solution += probes.unsolved_share();
     return found;
   }
@@ -137,10 +156,16 @@ Sensitivity sensitivity_of(
   const double scatter = 3 * std::sqrt(2 * rank);
   const double nullity = std::max(n - m, n - rank > scatter ? n - rank : 0);
   double gram_norm = std::max(std::sqrt(probes.gram_energy()), probes.energy() / std::sqrt(rank));
+  // The probes' rank is too noisy to show a few. Those of a wide system show in their residuals.
+  const double lost = is_exact           ? 0
+                      : system.is_wide() ? m * squared(probes.unsolved_share())
+                                         : lost_directions(system, threads, solve);
   if (system.damping == 0) {
     found.per_solution *= std::sqrt(1 + nullity / rank);  // The null space turns too.
-  } else if (nullity > 0) {
-    gram_norm += std::sqrt(nullity) / std::max(squared(system.damping), epsilon<double>);
+    if (lost > 0) found.per_solution += std::sqrt(lost / std::max(1.0, std::min(m, n) - lost));
+  } else {
+    gram_norm +=
+        std::sqrt(std::max(nullity, lost)) / std::max(squared(system.damping), epsilon<double>);
   }
   found.per_solution += plan.dropped * inverse_norm;
   found.per_residual = entry_error * gram_norm;

@@ -274,11 +274,29 @@ class Check {
     for (const bool of_rows : {true, false}) {
       for (auto& lines : unusual)
         trail_.read_some_of(of_rows, team_.concatenated(std::move(lines[of_rows])));
-      trail_.read_lines(of_rows, {0, side(of_rows) - 1});
+      const Indices ends{0, side(of_rows) - 1};
+      trail_.read_lines(of_rows, ends);
+      for (const Index end : ends) trail_.read_lines(!of_rows, spikes_on(of_rows, end));
       trail_.read_some_of(of_rows, isolated_lines(of_rows, 10));
     }
     trail_.follow();
     return near;
+  }
+
+  /// The lines across this one at which it jumps most. A fit that has sampled it holds such an
+  /// entry, and may lack the others of the same flaw.
+  Indices spikes_on(bool of_rows, Index line) const {
+    constexpr Index most = 2;
+    Submatrix<Field> block;
+    const View<Field> own = SourceLines<Field>{&source_, of_rows}.read(
+        {line}, team_.own_share(side(!of_rows)).indices(), block);
+    std::vector<Field> entries(own.cols);
+    for (Index k = 0; k < own.cols; ++k) entries[k] = own(0, k);
+    entries = team_.concatenated(std::move(entries));
+    const Indices spikes =
+        unusual_lines(of_rows ? rules_.trees.cols : rules_.trees.rows, trail_.level,
+                      [&](Index i, Index k) { return squared(entries[i] - entries[k]); });
+    return {spikes.end() - std::min(most, length(spikes)), spikes.end()};
   }
 
   /// The lines whose points stand so many times further apart than most, with the loneliest last.

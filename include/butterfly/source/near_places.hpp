@@ -76,7 +76,7 @@ class NearPlaces {
             if (balls) points.push_back((*geometry.rows)[i]);
             const Indices nearest =
                 balls ? balls->nearest(points.back(), reach.is_wide_alone ? 2 : neighbours)
-                      : across_the_trees(i, reach.is_wide_alone ? 0 : narrow_reach);
+                      : across_the_trees(i, reach.is_wide_alone ? 0 : narrow_reach / 2);
             places.insert(places.end(), nearest.begin(), nearest.end());
             tile.centres.push_back(trees.cols[nearest[0]]);
           }
@@ -90,6 +90,7 @@ class NearPlaces {
           for (Index& place : places) place = trees.cols[place];
           std::sort(places.begin(), places.end());
           tile.block.cols.assign(places.begin(), std::unique(places.begin(), places.end()));
+          tile.is_marked_at_peaks = balls && geometry.rows->are_inferred;
           return std::vector{std::move(tile)};
         });
   }
@@ -137,7 +138,7 @@ class NearPlaces {
   static constexpr Index usual_batch = 64 * tile_rows;
   static constexpr Index neighbours = 9;  // On a grid in a plane, a point and all that touch it.
   static constexpr Index wide_reach = 8;  // On each side of the diagonal.
-  static constexpr Index narrow_reach = 2;
+  static constexpr Index narrow_reach = 4;
   /// A fit carries a kernel on beyond the edge of its support, up to the next line that it sampled.
   static constexpr double overshoot = 1.125;
   // The weights of a combination differ in size, so that two equal errors do not cancel.
@@ -149,6 +150,8 @@ class NearPlaces {
     Submatrix<Field> block;
     Indices centres;  ///< For each of its own rows, the user's index of its diagonal column.
     bool is_scattered = false;
+    /// A row whose point was inferred wrongly lacks the peak that the others have.
+    bool is_marked_at_peaks = false;
 
     Index width() const { return length(block.cols) / (is_scattered ? 2 : 1); }
     /// The first at or after the user's j.
@@ -240,7 +243,10 @@ class NearPlaces {
         for (const Tile& tile : list) {
           tile.is_scattered ? test_for_rank_one(tile, doubts) : together.push_back(&tile);
           for (Index i = 0; i < length(tile.centres); ++i) {
-            const Index j = tile.column_of(tile.centres[i]);
+            Index j = tile.column_of(tile.centres[i]);
+            for (Index k = 0; tile.is_marked_at_peaks && k < tile.width(); ++k) {
+              if (squared(tile.block.entries(i, k)) > squared(tile.block.entries(i, j))) j = k;
+            }
             if (j < tile.width())
               (*marks)[tile.block.rows[i]] = {tile.block.entries(i, j), tile.block.cols[j]};
           }

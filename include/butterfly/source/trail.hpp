@@ -1,8 +1,8 @@
 // The odd entries that a check has found, and the search for more along their rows and columns.
 //
-// Flaws come in lines and blocks, and a fit spreads one that it has read along both of its lines.
-// So each odd entry votes for its row and its column. The lines with most votes are read whole, and
-// what they show votes in turn.
+// Flaws come in lines, bands and blocks, and a fit spreads one that it has read along both of its
+// lines. So each odd entry votes for its row and its column, and a gross one for those beside them.
+// The lines with most votes are read whole, and what they show votes in turn.
 //
 // In a team, all processes know all the odd entries, and so decide alike.
 #pragma once
@@ -56,16 +56,15 @@ class Trail {
   void read_some_of(bool of_rows, const Indices& lines) {
     constexpr Index count = 4;
     constexpr Index foremost = 32;
-    std::vector<float>& votes = votes_[of_rows];
     double vote = 0;
-    for (const Index line : lines) vote = std::max<double>(vote, votes[line]);
+    for (const Index line : lines) vote = std::max<double>(vote, votes_[of_rows][line]);
     Random random = context_.random.fork(-1);
     Indices some = stratified_sample(lines, {0, length(lines)}, count, random);
     some.insert(some.end(), lines.end() - std::min(count, length(lines)), lines.end());
     vote += read_lines(of_rows, std::move(some)) / level;
     for (Index k = 0; k < length(lines) && vote > fruitful; ++k) {
       const double share = ratio(foremost, std::max(foremost, length(lines) - k));
-      if (votes[lines[k]] >= 0) votes[lines[k]] += static_cast<float>(share * std::min(1.0, vote));
+      cast_vote(of_rows, lines[k], share * std::min(1.0, vote));
     }
   }
 
@@ -79,8 +78,9 @@ class Trail {
     for (const OddEntry<Field>& entry : entries) {
       const double vote = vote_share * std::min(1.0, squared(entry.excess) / level);
       for (const bool of_rows : {false, true}) {
-        float& votes = votes_[of_rows][entry.line(of_rows)];
-        if (votes >= 0) votes += static_cast<float>(vote);
+        cast_vote(of_rows, entry.line(of_rows), vote);
+        if (vote < 1) continue;
+        for (const Index step : {-1, 1}) cast_vote(of_rows, entry.line(of_rows) + step, 0.25);
       }
     }
     const auto middle = found.insert(found.end(), entries.begin(), entries.end());
@@ -177,6 +177,11 @@ class Trail {
   static constexpr float odd_line = -2;
 
   Index side(bool of_rows) const { return length(votes_[of_rows]); }
+
+  void cast_vote(bool of_rows, Index line, double vote) {
+    if (line >= 0 && line < side(of_rows) && votes_[of_rows][line] >= 0)
+      votes_[of_rows][line] += static_cast<float>(vote);
+  }
 
   WholeLines<Scalar>& lines_;
   double most_;
