@@ -52,7 +52,8 @@ TEST_CASE("ok holds over kernels, flaws, point sets and sizes", "[check]") { swe
 TEST_CASE("ok holds where a fit errs in few entries, away from the flaw", "[check]") {
   // The edge of a support, a batch with a long trail, and a band that the fit has taken in.
   for (const std::uint64_t seed : {10, 114, 319}) sweep(seed, 1, 9000);
-  sweep(582, 1, 9000);  // Between the points of a thin background.
+  sweep(1559, 1, 9000);  // At the step in a column that is odd throughout.
+  sweep(582, 1, 9000);   // Between the points of a thin background.
 }
 
 // It takes minutes: ./tests/run.sh, and then build/tests/bin/butterfly_tests "[sweep]".
@@ -133,4 +134,14 @@ TEST_CASE("a short run of odd entries is followed from a line that is always rea
   const auto result = factorize_entries<double>(2500, 4000, entry, ClusterTree::natural(2500),
                                                 ClusterTree::natural(4000), asking_for(1e-6));
   check_truth(result, error_against(entry, result.matrix), 1e-6);
+}
+
+TEST_CASE("lines whose points were inferred wrongly are read", "[check]") {
+  const Index n = 5000;
+  const Entry clean = kernel_on(points_in(Layout::line, n, 3), Formula::gauss);
+  const auto entry = [&](Index i, Index j) { return clean(i, j) + (i + j == n - 1 ? 1 : 0); };
+  for (const std::uint64_t seed : {1, 2, 3}) {
+    const auto result = factorize_entries<double>(n, n, entry, asking_for(1e-6, seed));
+    check_truth(result, error_against(entry, result.matrix), 1e-6);
+  }
 }

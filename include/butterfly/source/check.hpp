@@ -259,9 +259,8 @@ class Check {
                                 context_);
       // No sample stands for such a point, so a fit errs most between two of them.
       const auto loneliest = [&](bool of_rows) {
-        const Indices lines = isolated_lines(of_rows, 2);
-        const Index most = saturated(std::sqrt(usual_lines * longer_side()));
-        return Indices(lines.end() - std::min(most, length(lines)), lines.end());
+        return last_of(isolated_lines(of_rows, 2),
+                       saturated(std::sqrt(usual_lines * longer_side())));
       };
       places.read_between(loneliest(true), loneliest(false));
       near = std::move(places.sieve());
@@ -271,32 +270,58 @@ class Check {
     near.difference = team_.sum(near.difference);
     trail_.take_in(team_.concatenated(std::exchange(near.odd, {})), 1);
     if (is_rough()) return near;
+    if (rules_.geometry.is_one_space() && rules_.geometry.rows->are_inferred)
+      read_misplaced(team_.concatenated(unusual[1][1]));
     for (const bool of_rows : {true, false}) {
       for (auto& lines : unusual)
         trail_.read_some_of(of_rows, team_.concatenated(std::move(lines[of_rows])));
-      const Indices ends{0, side(of_rows) - 1};
-      trail_.read_lines(of_rows, ends);
-      for (const Index end : ends) trail_.read_lines(!of_rows, spikes_on(of_rows, end));
+      read_ends(of_rows);
       trail_.read_some_of(of_rows, isolated_lines(of_rows, 10));
     }
     trail_.follow();
     return near;
   }
 
-  /// The lines across this one at which it jumps most. A fit that has sampled it holds such an
-  /// entry, and may lack the others of the same flaw.
+  /// A fit that has sampled a spike holds that entry, and may lack others of the same flaw. One in
+  /// both the first and the last line is that of a line across them, which is odd throughout.
+  void read_ends(bool of_rows) {
+    trail_.read_lines(of_rows, {0, side(of_rows) - 1});
+    Indices both;
+    Indices across;
+    for (const Index end : {Index{0}, side(of_rows) - 1}) {
+      const Indices spikes = spikes_on(of_rows, end);
+      both.insert(both.end(), spikes.begin(), spikes.end());
+      for (const Index line : last_of(spikes, 2)) across.push_back(line);
+    }
+    for (const Index line : most_frequent(std::move(both), 2, usual_lines)) across.push_back(line);
+    trail_.read_lines(!of_rows, std::move(across));
+  }
+
+  /// Of a row whose peak is not among its nearest columns, one of the two points was inferred
+  /// wrongly.
+  void read_misplaced(const Indices& lacking) {
+    // Where many are, whole runs of rows lack it, and then none stands out.
+    constexpr Index one_in = 500;
+    if (length(lacking) > std::max(usual_lines, side(true) / one_in)) trail_.is_cut_short = true;
+    const Indices rows = last_of(lacking, usual_lines);
+    trail_.read_lines(true, rows);
+    Indices cols;
+    for (const Index i : rows) {
+      for (const Index j : last_of(spikes_on(true, i), 1)) cols.push_back(j);
+    }
+    trail_.read_lines(false, std::move(cols));
+  }
+
+  /// The lines across this one at which it jumps, with the highest last.
   Indices spikes_on(bool of_rows, Index line) const {
-    constexpr Index most = 2;
     Submatrix<Field> block;
     const View<Field> own = SourceLines<Field>{&source_, of_rows}.read(
         {line}, team_.own_share(side(!of_rows)).indices(), block);
     std::vector<Field> entries(own.cols);
     for (Index k = 0; k < own.cols; ++k) entries[k] = own(0, k);
     entries = team_.concatenated(std::move(entries));
-    const Indices spikes =
-        unusual_lines(of_rows ? rules_.trees.cols : rules_.trees.rows, trail_.level,
-                      [&](Index i, Index k) { return squared(entries[i] - entries[k]); });
-    return {spikes.end() - std::min(most, length(spikes)), spikes.end()};
+    return unusual_lines(of_rows ? rules_.trees.cols : rules_.trees.rows, trail_.level,
+                         [&](Index i, Index k) { return squared(entries[i] - entries[k]); });
   }
 
   /// The lines whose points stand so many times further apart than most, with the loneliest last.

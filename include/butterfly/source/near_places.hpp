@@ -53,7 +53,8 @@ class NearPlaces {
         context_(context),
 
         sieve_{threshold},
-        rows_(std::move(rows)) {
+        rows_(std::move(rows)),
+        are_inferred_(geometry.is_one_space() && geometry.rows->are_inferred) {
     for (std::vector<Mark>& marks : marks_) marks.resize(source.rows());
     unforetold_ = {std::vector<float>(source.cols()), std::vector<float>(source.rows())};
     std::sort(rows_.begin(), rows_.end());
@@ -90,7 +91,7 @@ class NearPlaces {
           for (Index& place : places) place = trees.cols[place];
           std::sort(places.begin(), places.end());
           tile.block.cols.assign(places.begin(), std::unique(places.begin(), places.end()));
-          tile.is_marked_at_peaks = balls && geometry.rows->are_inferred;
+
           return std::vector{std::move(tile)};
         });
   }
@@ -119,8 +120,10 @@ class NearPlaces {
     std::vector<std::array<Indices, 2>> lists;
     for (const std::vector<Mark>& marks : marks_) {
       auto& [cols, rows] = lists.emplace_back();
-      rows = unusual_lines(
-          rows_, least, [&](Index i, Index k) { return squared(marks[i].value - marks[k].value); });
+      rows = unusual_lines(rows_, least, [&](Index i, Index k) {
+        const bool is_higher = squared(marks[i].value) > squared(marks[k].value);
+        return are_peaks(marks) && is_higher ? 0 : squared(marks[i].value - marks[k].value);
+      });
       for (const Index i : rows) cols.push_back(marks[i].column);
     }
     auto& unforetold = lists.emplace_back();
@@ -150,8 +153,6 @@ class NearPlaces {
     Submatrix<Field> block;
     Indices centres;  ///< For each of its own rows, the user's index of its diagonal column.
     bool is_scattered = false;
-    /// A row whose point was inferred wrongly lacks the peak that the others have.
-    bool is_marked_at_peaks = false;
 
     Index width() const { return length(block.cols) / (is_scattered ? 2 : 1); }
     /// The first at or after the user's j.
@@ -173,6 +174,11 @@ class NearPlaces {
     Index row;
     Indices cols;
   };
+
+  /// A row whose point was inferred wrongly lacks the peak that the others have.
+  bool are_peaks(const std::vector<Mark>& marks) const {
+    return are_inferred_ && &marks == &marks_[1];
+  }
 
   Indices rows_in(Span span) const {
     return {rows_.begin() + span.first, rows_.begin() + span.first + span.count};
@@ -244,7 +250,7 @@ class NearPlaces {
           tile.is_scattered ? test_for_rank_one(tile, doubts) : together.push_back(&tile);
           for (Index i = 0; i < length(tile.centres); ++i) {
             Index j = tile.column_of(tile.centres[i]);
-            for (Index k = 0; tile.is_marked_at_peaks && k < tile.width(); ++k) {
+            for (Index k = 0; are_peaks(*marks) && k < tile.width(); ++k) {
               if (squared(tile.block.entries(i, k)) > squared(tile.block.entries(i, j))) j = k;
             }
             if (j < tile.width())
@@ -352,7 +358,8 @@ class NearPlaces {
   EntryReader<Scalar> reader_;
   Context context_;
   Sieve<Scalar> sieve_;
-  Indices rows_;                            // In the end they are in the tree's order.
+  Indices rows_;  // In the end they are in the tree's order.
+  bool are_inferred_;
   std::array<std::vector<Mark>, 2> marks_;  // In both senses, by the user's index of the row.
   /// For each column and row, the most that a scattered band could not foretell. A fit that has
   /// taken such an entry in may hold it exactly, and spread it along both lines.

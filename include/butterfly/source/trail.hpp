@@ -13,6 +13,7 @@
 #include <vector>
 
 #include "butterfly/source/estimate.hpp"
+#include "butterfly/source/unusual_lines.hpp"
 
 BUTTERFLY_BEGIN_CONTROL_CODE
 namespace butterfly::detail {
@@ -27,7 +28,7 @@ class Trail {
   double level;               ///< The energy that the fit may leave, or else that it does.
   OddEntries<Field> found{};  ///< Sorted.
   double bulk = 0;            ///< The other energy of A - B in the lines that were followed.
-  bool is_cut_short = false;  ///< Whether following has ended while it still found more.
+  bool is_cut_short = false;  ///< Whether more was left to follow.
 
   /// It keeps up to `most` odd entries.
   Trail(const MatrixSource<Scalar>& source, WholeLines<Scalar>& lines, double energy, double most,
@@ -60,7 +61,7 @@ class Trail {
     for (const Index line : lines) vote = std::max<double>(vote, votes_[of_rows][line]);
     Random random = context_.random.fork(-1);
     Indices some = stratified_sample(lines, {0, length(lines)}, count, random);
-    some.insert(some.end(), lines.end() - std::min(count, length(lines)), lines.end());
+    for (const Index line : last_of(lines, count)) some.push_back(line);
     vote += read_lines(of_rows, std::move(some)) / level;
     for (Index k = 0; k < length(lines) && vote > fruitful; ++k) {
       const double share = ratio(foremost, std::max(foremost, length(lines) - k));

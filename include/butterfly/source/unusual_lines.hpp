@@ -40,4 +40,8 @@ inline Indices unusual_lines(const Indices& lines, double least,
   return unusual;
 }
 
+inline Indices last_of(const Indices& lines, Index most) {
+  return {lines.end() - std::min(most, length(lines)), lines.end()};
+}
+
 }  // namespace butterfly::detail
