@@ -20,6 +20,7 @@
 #include <utility>
 #include <vector>
 
+#include "butterfly/source/abrupt.hpp"
 #include "butterfly/source/near_places.hpp"
 #include "butterfly/source/support.hpp"
 #include "butterfly/source/trail.hpp"
@@ -194,7 +195,9 @@ class Check {
       return on_every_entry();
     const Sieve<Scalar> near = read_usual_places();
     bool is_in_doubt =
-        !is_rough() && trail_.follow_surprises(rules_.surprises, rules_.geometry, reach_.support);
+        !is_rough() && trail_.follow_surprises(abrupt_among(rules_.surprises, source_, rules_.trees,
+                                                            context_.random.fork(-5)),
+                                               rules_.geometry, reach_.support);
     for (Index round = 1;; ++round) {
       const auto [estimate, unseen] = judge(drawn);
       const auto misfit = [&, &estimate = estimate](double unmended) {

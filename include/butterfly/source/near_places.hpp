@@ -121,8 +121,8 @@ class NearPlaces {
     for (const std::vector<Mark>& marks : marks_) {
       auto& [cols, rows] = lists.emplace_back();
       rows = unusual_lines(rows_, least, [&](Index i, Index k) {
-        const bool is_higher = squared(marks[i].value) > squared(marks[k].value);
-        return are_peaks(marks) && is_higher ? 0 : squared(marks[i].value - marks[k].value);
+        const bool has_peak = 16 * squared(marks[i].value) > squared(marks[k].value);
+        return are_peaks(marks) && has_peak ? 0 : squared(marks[i].value - marks[k].value);
       });
       for (const Index i : rows) cols.push_back(marks[i].column);
     }
