@@ -194,10 +194,10 @@ class Check {
         !is_rough() && affords(entries))
       return on_every_entry();
     const Sieve<Scalar> near = read_usual_places();
-    bool is_in_doubt =
-        !is_rough() && trail_.follow_surprises(abrupt_among(rules_.surprises, source_, rules_.trees,
-                                                            context_.random.fork(-5)),
-                                               rules_.geometry, reach_.support);
+    bool is_in_doubt = !is_rough() && trail_.follow_surprises(
+                                          abrupt_among(rules_.surprises, source_, rules_.trees,
+                                                       rules_.geometry, context_.random.fork(-5)),
+                                          rules_.geometry, reach_.support);
     for (Index round = 1;; ++round) {
       const auto [estimate, unseen] = judge(drawn);
       const auto misfit = [&, &estimate = estimate](double unmended) {
