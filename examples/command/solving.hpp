@@ -38,7 +38,7 @@ struct SolveFigures {
   double operator_error;
 };
 
-/// For an x that meets its equations, and is still far from the solution.
+/// For an x that is far from the solution, however long the solver goes on.
 inline std::string advice_on_conditioning(const SolveFigures& found, const ApplyRequest& request) {
   // Far below what is allowed, since a closer operator often proves worse conditioned.
   constexpr double aim = 1e-3;
@@ -46,7 +46,7 @@ inline std::string advice_on_conditioning(const SolveFigures& found, const Apply
   const double needed =
       std::pow(10, std::floor(std::log10(found.operator_error * aim / found.error)));
   const char* const damp = request.damping > 0 ? "raise --damping" : "give a --damping";
-  if (request.tolerance && found.residual > found.operator_error)
+  if (found.residual <= request.tolerance.value_or(0) && found.residual > found.operator_error)
     return join("lower --tolerance, or ", damp);
   if (!(found.operator_error > tightest))
     return join("the system is too ill conditioned for this precision, so ", damp);
@@ -72,7 +72,11 @@ inline std::string summary_of(const SolveFigures& found, const ApplyRequest& req
   const double usual = request.single ? 1e-4 : 1e-8;
   const bool is_solved =
       found.is_least_squares ? !ran_out : found.residual <= request.tolerance.value_or(usual);
-  if (is_solved && found.error > useless)
+  // A fit that has dropped the small singular values leaves a system that nothing solves.
+  const double rounding = request.single ? 1e-6 : 1e-14;
+  const bool is_too_rough =
+      found.operator_error > rounding && (!ran_out || found.error > 1 / useless);
+  if ((is_solved || is_too_rough) && found.error > useless)
     fail("the solve did not converge: ", figures, "; ", advice_on_conditioning(found, request));
   fail("the solve did not converge: ", figures, "; ",
        ran_out ? "raise --max-iterations or " : "raise ",
