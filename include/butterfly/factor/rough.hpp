@@ -55,7 +55,7 @@ void factor_roughly(const Request<Scalar>& request, const Orders& trees, const C
     b = of_rank(rank);
   }
   CheckRules checking = check_rules(request, trees);
-  checking.mending = Mending::near;
+  checking.mending = Mending::rough;
   offer(candidate_from(source.check(std::move(b), checking, context), FactorKind::butterfly));
 }
 

@@ -84,10 +84,10 @@ bool is_white(View<Scalar> a, const StoredForm<Scalar>& b, const Orders& trees, 
           stratified_sample(order, node_span(length(order), depth, stretch), small_side, random));
     return lists;
   };
-  Moments<Wide<Scalar>> small;
+  Moments<Wide<Scalar>> tiles;
   for (const Indices& cols : neighbours(trees.cols, strips))
-    add(small, neighbours(trees.rows, blocks_per_strip), cols);
-  if (!small.are_white(squared(error))) return false;
+    add(tiles, neighbours(trees.rows, blocks_per_strip), cols);
+  if (!tiles.are_white(squared(error))) return false;
   const Index side = std::clamp<Index>(std::min(a.rows, a.cols) / 4, least_side_with_noise, 256);
   Moments<Wide<Scalar>> large;
   const Indices rows = stratified_indices(a.rows, side, random);

@@ -92,7 +92,7 @@ class Check {
   static constexpr Index usual_lines = 32;  // A tenth of what the cheapest fit reads.
   static constexpr Index fewest_lines = 4;
 
-  bool is_rough() const { return rules_.mending == Mending::near; }
+  bool is_rough() const { return rules_.mending == Mending::rough; }
   Index side(bool of_rows) const { return of_rows ? source_.rows() : source_.cols(); }
   double longer_side() const { return static_cast<double>(std::max(side(true), side(false))); }
 
@@ -193,7 +193,7 @@ class Check {
     if ((rules_.on_every_entry || entries <= most_entries_checked_whole || is_full) &&
         !is_rough() && affords(entries))
       return on_every_entry();
-    const Sieve<Scalar> near = read_usual_places();
+    const Sieve<Scalar> nearby = read_usual_places();
     bool is_in_doubt = !is_rough() && trail_.follow_surprises(
                                           abrupt_among(rules_.surprises, source_, rules_.trees,
                                                        rules_.geometry, context_.random.fork(-5)),
@@ -201,8 +201,8 @@ class Check {
     for (Index round = 1;; ++round) {
       const auto [estimate, unseen] = judge(drawn);
       const auto misfit = [&, &estimate = estimate](double unmended) {
-        Sieve<Scalar> known = near;
-        known.difference = std::max(near.difference, trail_.bulk);
+        Sieve<Scalar> known = nearby;
+        known.difference = std::max(nearby.difference, trail_.bulk);
         Misfit own = misfit_from(estimate, known, unmended);
         own.evidence = Evidence::usual_places;
         return own;
@@ -255,7 +255,7 @@ class Check {
   /// Returns the bulk around the diagonal.
   Sieve<Scalar> read_usual_places() {
     std::vector<std::array<Indices, 2>> unusual;
-    Sieve<Scalar> near{};
+    Sieve<Scalar> nearby{};
     {
       NearPlaces<Scalar> places(source_, reader_of_(b_), Stored::form(b_)->own_lines(true),
                                 rules_.trees, rules_.geometry, reach_, trail_.threshold(),
@@ -266,13 +266,13 @@ class Check {
                        saturated(std::sqrt(usual_lines * longer_side())));
       };
       places.read_between(loneliest(true), loneliest(false));
-      near = std::move(places.sieve());
+      nearby = std::move(places.sieve());
       if (!is_rough()) unusual = places.unusual(trail_.level / source_.entry_count());
     }
-    near.matrix = team_.sum(near.matrix);
-    near.difference = team_.sum(near.difference);
-    trail_.take_in(team_.concatenated(std::exchange(near.odd, {})), 1);
-    if (is_rough()) return near;
+    nearby.matrix = team_.sum(nearby.matrix);
+    nearby.difference = team_.sum(nearby.difference);
+    trail_.take_in(team_.concatenated(std::exchange(nearby.odd, {})), 1);
+    if (is_rough()) return nearby;
     if (rules_.geometry.is_one_space() && rules_.geometry.rows->are_inferred)
       read_misplaced(team_.concatenated(unusual[1][1]));
     for (const bool of_rows : {true, false}) {
@@ -282,7 +282,7 @@ class Check {
       trail_.read_some_of(of_rows, isolated_lines(of_rows, 10));
     }
     trail_.follow();
-    return near;
+    return nearby;
   }
 
   /// A fit that has sampled a spike holds that entry, and may lack others of the same flaw. One in

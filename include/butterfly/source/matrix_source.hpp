@@ -38,7 +38,7 @@ using Surprises = std::vector<std::array<Index, 2>>;
 enum class Mending {
   none,
   to_tolerance,
-  near,  ///< All that is odd around the diagonal, for a fit that misses the tolerance anyway.
+  rough,  ///< All that is odd around the diagonal, for a fit that misses the tolerance anyway.
 };
 
 struct CheckRules {
